@@ -1,0 +1,65 @@
+"""A Gymnasium environment for radar-tracked UAVs in low-altitude wireless networks.
+
+Importing the package registers its tasks. Everything else loads on first use.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+from lawn_gym.tasks import TASKS as _TASKS
+
+if TYPE_CHECKING:
+    from lawn_gym import policies, wrappers
+    from lawn_gym.allocation import allocate
+    from lawn_gym.envs import parallel_env
+    from lawn_gym.evaluation import evaluate
+    from lawn_gym.outage import outage_capacity, outage_probability
+    from lawn_gym.scenario import Scenario
+    from lawn_gym.training import sb3_vec_env
+
+__version__ = "0.1.0"
+__all__ = [
+    "Scenario",
+    "allocate",
+    "evaluate",
+    "outage_capacity",
+    "outage_probability",
+    "parallel_env",
+    "policies",
+    "sb3_vec_env",
+    "wrappers",
+]
+_HOMES = {
+    "Scenario": "scenario",
+    "allocate": "allocation",
+    "evaluate": "evaluation",
+    "outage_capacity": "outage",
+    "outage_probability": "outage",
+    "parallel_env": "envs",
+    "sb3_vec_env": "training",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"lawn_gym.{_HOMES[name]}"), name)
+    if name in __all__:
+        return importlib.import_module(f"lawn_gym.{name}")
+    raise AttributeError(f"module 'lawn_gym' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+for _task in _TASKS:
+    gymnasium.register(
+        _task,
+        entry_point="lawn_gym.envs.single:LawnEnv",
+        vector_entry_point="lawn_gym.envs.vector:LawnVectorEnv",
+        kwargs={"task": _task},
+        # The passive checker cannot recover from a refused first call. The tests run the full one.
+        disable_env_checker=True,
+    )

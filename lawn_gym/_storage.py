@@ -1,0 +1,77 @@
+"""Atomic writes, versioned JSON, and folders that one process owns at a time."""
+
+import json
+import os
+import platform
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Replace `path` in one step, so that a kill leaves the old file or the new one."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def stamp(kind: str, version: int, content: dict[str, Any]) -> dict[str, Any]:
+    return {"format": f"lawn-gym {kind}", "version": version, **content}
+
+
+def check_stamp(data: Any, kind: str, version: int, source: object) -> dict[str, Any]:
+    if not isinstance(data, dict) or data.get("format") != f"lawn-gym {kind}":
+        raise ValueError(f"{source} is not a lawn-gym {kind} file.")
+    if data.get("version") != version:
+        raise ValueError(
+            f"{source} has {kind} format version {data.get('version')!r}, but this lawn-gym "
+            f"reads version {version}. Upgrade lawn-gym."
+        )
+    return data
+
+
+def write_json(path: Path, data: dict[str, Any], indent: int | None = 1) -> None:
+    write_atomically(path, json.dumps(data, indent=indent, allow_nan=False) + "\n")
+
+
+def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:
+    try:
+        data = json.loads(path.read_bytes())
+    except FileNotFoundError:
+        raise ValueError(f"{path} does not exist; name a folder that holds a {kind}.") from None
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged ({error}); restore it or run again.") from None
+    return check_stamp(data, kind, version, path)
+
+
+@contextmanager
+def owned(folder: Path) -> Iterator[None]:
+    """Hold `folder` against other lawn-gym processes. The system frees it after a kill."""
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / ".lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise ValueError(f"Another run is writing to {folder}; choose another folder.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def versions(*more: str) -> dict[str, str]:
+    """The versions that decide a result."""
+    names = ("lawn-gym", "gymnasium", "numpy", "numba", "scipy", *more)
+    return {"python": platform.python_version(), **{n: metadata.version(n) for n in names}}

@@ -1,0 +1,5 @@
+"""Max-min allocation of power and bandwidth."""
+
+from lawn_gym.allocation.budgets import allocate
+
+__all__ = ["allocate"]

@@ -1,0 +1,57 @@
+"""The max-min allocation as a cvxpy program: the slow reference for the compiled solver."""
+
+import warnings
+
+import cvxpy as cp
+import numpy as np
+
+from lawn_gym._checks import Array
+from lawn_gym.model.compiled import Record
+
+# Tight tolerances first. Clarabel sometimes stalls on exponential cones; shorter steps help.
+_ATTEMPTS = [
+    {"tol_gap_abs": tol, "tol_gap_rel": tol, "tol_feas": tol, "max_step_fraction": step}
+    for tol in (1e-11, 1e-9, 1e-8)
+    for step in (0.99, 0.8, 0.5)
+]
+
+
+def convex_shares(c: Record, quality: Array) -> tuple[Array, Array]:
+    """Shares of power and bandwidth. A UAV with no positive quality gets 1/K of each."""
+    count, alive = len(quality), quality > 0
+    power, bandwidth = np.ones(count), np.ones(count)
+    if alive.sum() > 1:
+        snr = quality[alive] * c["total_power"] / c["total_bandwidth"]
+        # Variables are in equal shares and the rate in the weakest UAV's, so all are near 1.
+        p, b, least = cp.Variable(len(snr)), cp.Variable(len(snr)), cp.Variable()
+        # b·ln(1 + p·s/b), with ln(1 + s) taken out of the cone.
+        inside = cp.multiply(1 / (1 + snr), b) + cp.multiply(snr / (1 + snr), p)
+        rates = cp.multiply(np.log1p(snr), b) - cp.rel_entr(b, inside)
+        constraints = [rates / np.log1p(snr.min()) >= least]
+        for shares, name in ((p, "power"), (b, "bandwidth")):
+            constraints += [
+                cp.sum(shares) == len(snr),
+                shares >= count * c[f"min_{name}_share"],
+                shares <= count * c[f"max_{name}_share"],
+            ]
+        _solve(cp.Problem(cp.Maximize(least), constraints))
+        power[alive], bandwidth[alive] = p.value, b.value
+    return (
+        np.clip(power / count, c["min_power_share"], c["max_power_share"]),
+        np.clip(bandwidth / count, c["min_bandwidth_share"], c["max_bandwidth_share"]),
+    )
+
+
+def _solve(problem: cp.Problem) -> None:
+    for settings in _ATTEMPTS:
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                problem.solve(cp.CLARABEL, warm_start=False, **settings)
+        except cp.SolverError:
+            continue
+        if problem.status == cp.OPTIMAL:
+            return
+    raise RuntimeError(
+        f'cvxpy ended with status {problem.status!r}, not "optimal". Use solver="compiled".'
+    )

@@ -1,0 +1,25 @@
+"""One batched simulator, and its faces for Gymnasium and PettingZoo."""
+
+from typing import TYPE_CHECKING, Any
+
+from lawn_gym._checks import require_extra
+from lawn_gym.tasks import DEFAULT_TASK
+
+if TYPE_CHECKING:
+    from lawn_gym.envs.parallel import LawnParallelEnv
+
+__all__ = ["parallel_env"]
+
+
+def parallel_env(
+    task: str = DEFAULT_TASK, *, rewards: str = "team", **keywords: Any
+) -> "LawnParallelEnv":
+    """A PettingZoo `ParallelEnv` with one agent for each UAV.
+
+    `rewards` is "team", the smallest capacity over the ceiling, or "own", each UAV's capacity
+    over the ceiling. Other keywords are those of `gym.make`.
+    """
+    require_extra("multiagent", "pettingzoo")
+    from lawn_gym.envs.parallel import LawnParallelEnv
+
+    return LawnParallelEnv(task, rewards, **keywords)

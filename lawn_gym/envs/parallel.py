@@ -1,0 +1,88 @@
+"""The PettingZoo face: one agent for each UAV."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from pettingzoo import ParallelEnv
+
+from lawn_gym._checks import Array, choose, finite
+from lawn_gym.envs.simulator import action_space, join_actions, observation_space
+from lawn_gym.envs.single import LawnEnv
+
+
+class LawnParallelEnv(ParallelEnv):
+    """Each agent sees its own block, and gives (x, y), or (x, y, power, bandwidth)."""
+
+    def __init__(self, task: str, rewards: str, **keywords: Any) -> None:
+        self._own_rewards = choose("rewards", rewards, ("team", "own")) == "own"
+        self._env = env = LawnEnv(task, **keywords)
+        self.metadata = {**env.metadata, "name": task}
+        self.scenario, self.ceiling, self.allocation = env.scenario, env.ceiling, env.allocation
+        self.task, self.render_mode = env.task, env.render_mode
+        self.possible_agents = [f"uav_{k}" for k in range(env.scenario.num_uavs)]
+        self.agents: list[str] = []
+        self.observation_spaces = {agent: observation_space(1) for agent in self.possible_agents}
+        self.action_spaces = {a: action_space(1, env.allocation) for a in self.possible_agents}
+        self.state_space = env.observation_space
+        self._state: Array | None = None
+
+    def observation_space(self, agent: str) -> Any:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Any:
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Array], dict[str, Any]]:
+        # PettingZoo's API test passes the option "options", and expects it to be ignored.
+        options = {name: value for name, value in (options or {}).items() if name != "options"}
+        self._state, info = self._env.reset(seed=seed, options=options)
+        self.agents = list(self.possible_agents)
+        return self._split(info)
+
+    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
+        agents = self.agents
+        if not agents:
+            raise ResetNeeded("No episode is running. Call reset() first.")
+        if not isinstance(actions, Mapping) or set(actions) != set(agents):
+            raise ValueError(f"Give a dictionary with one action for each of {', '.join(agents)}.")
+        rows = [finite(f"The action of {agent}", actions[agent]) for agent in agents]
+        for agent, row in zip(agents, rows, strict=True):
+            if row.shape != (shape := self.action_spaces[agent].shape):
+                raise ValueError(f"The action of {agent} has shape {row.shape}, not {shape}.")
+        self._state, reward, ended, _, info = self._env.step(join_actions(np.stack(rows)))
+        rewards = dict.fromkeys(agents, reward)
+        if self._own_rewards:
+            rewards = dict(
+                zip(agents, (info["outage_capacity"] / self.ceiling).tolist(), strict=True)
+            )
+        if ended:
+            self.agents = []
+        observations, infos = self._split(info)
+        return (
+            observations,
+            rewards,
+            dict.fromkeys(agents, ended),
+            dict.fromkeys(agents, False),
+            infos,
+        )
+
+    def state(self) -> Array:
+        """All agents' observations, end to end: the observation of the Gymnasium face."""
+        if self._state is None:
+            raise ResetNeeded("No episode has started. Call reset() first.")
+        return self._state.copy()
+
+    def render(self) -> Any:
+        return self._env.render()
+
+    def close(self) -> None:
+        self._env.close()
+
+    def _split(self, info: dict[str, Array]) -> tuple[dict[str, Array], dict[str, Any]]:
+        agents = self.possible_agents
+        infos = {a: {name: rows[k] for name, rows in info.items()} for k, a in enumerate(agents)}
+        return dict(zip(agents, self.state().reshape(len(agents), -1), strict=True)), infos

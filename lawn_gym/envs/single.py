@@ -1,0 +1,99 @@
+"""The Gymnasium face: a batch of one."""
+
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from lawn_gym._checks import Array, choose
+from lawn_gym.envs.simulator import Simulator, action_space, observation_space, read_actions
+from lawn_gym.settings import ScenarioSource, resolve_task
+from lawn_gym.tasks import DEFAULT_TASK
+
+if TYPE_CHECKING:
+    from lawn_gym.envs.rendering import Viewer
+
+_THE_COPY = np.ones(1, bool)
+
+
+class LawnEnv(gymnasium.Env[Array, Any]):
+    """Steer K radar-tracked UAVs, and earn their smallest outage capacity over the ceiling.
+
+    Attributes:
+        task: the id that the scenario starts from.
+        scenario: the frozen constants.
+        ceiling: the capacity, in bit/s, that earns a reward of 1.
+        allocation: "max-min", or "agent" if the action also allocates.
+    """
+
+    metadata = {"render_modes": ["rgb_array", "human"], "render_fps": 25}  # noqa: RUF012
+
+    def __init__(
+        self,
+        task: str = DEFAULT_TASK,
+        *,
+        scenario: ScenarioSource = None,
+        allocation: str = "max-min",
+        reward: str = "iws",
+        render_mode: str | None = None,
+        num_threads: int | None = None,
+        **fields: Any,
+    ) -> None:
+        if render_mode is not None:
+            choose("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self.task, self.scenario = resolve_task(task, scenario, fields)
+        self._simulator = Simulator(self.scenario, 1, allocation, reward, num_threads)
+        self.ceiling, self.allocation = self._simulator.ceiling, allocation
+        self.observation_space = observation_space(self.scenario.num_uavs)
+        self.action_space = action_space(self.scenario.num_uavs, allocation)
+        self._action_shape = tuple(self.action_space.shape or ())
+        self._slots_left = 0
+        self._seeded_from: np.random.Generator | None = None
+        self._viewer: Viewer | None = None
+        if render_mode is not None:
+            from lawn_gym.envs.rendering import Viewer
+
+            self._viewer = Viewer(self.scenario, self.ceiling, window=render_mode == "human")
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """Start an episode. `options={"positions": [[x, y], ...]}` sets its true starts."""
+        stream = seed
+        if seed is None and self.np_random is not self._seeded_from:  # new, or set by the user
+            stream = int(self.np_random.integers(2**63))
+        self._simulator.reset(_THE_COPY, [stream], options)
+        super().reset(seed=None if seed is None else int(seed))
+        self._seeded_from = self.np_random
+        self._slots_left = self.scenario.num_slots
+        info = self._simulator.info(self._simulator.reset_info, 0)
+        if self._viewer:
+            self._viewer.start(info)
+        return self._simulator.observations()[0], info
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        simulator = self._simulator
+        if not self._slots_left:
+            simulator.require_started()
+            raise ResetNeeded("The episode has ended. Call reset() before the next step.")
+        simulator.step(read_actions(action, self._action_shape, self.scenario.num_uavs)[None])
+        self._slots_left -= 1
+        info = simulator.info(simulator.step_info, 0)
+        if self._viewer:
+            self._viewer.add(info)
+        reward = float(simulator.rewards()[0])
+        return simulator.observations()[0], reward, not self._slots_left, False, info
+
+    def render(self) -> Any:
+        if not self._viewer:
+            gymnasium.logger.warn('Nothing to draw: pass render_mode="rgb_array" to gym.make.')
+            return None
+        self._simulator.require_started()
+        frame = self._viewer.draw()
+        return frame if self.render_mode == "rgb_array" else None
+
+    def close(self) -> None:
+        if self._viewer:
+            self._viewer.close()

@@ -1,0 +1,209 @@
+"""The state of a batch, and the kernels that start an episode and play one slot.
+
+A slot is `aim`, then one of the `price` kernels, then `fly`. Each leaves finished copies alone.
+"""
+
+import math
+
+import numpy as np
+
+from lawn_gym._checks import Array
+from lawn_gym.allocation.maxmin import make_workspace, max_min_shares
+from lawn_gym.allocation.shares import from_action
+from lawn_gym.envs.observation import write_block
+from lawn_gym.model import channel, covariance, motion, sensing, tracking
+from lawn_gym.model.compiled import Record, inner, kernel
+from lawn_gym.model.noise import derive, normal_pair, uniform
+from lawn_gym.outage.exact import exact_quality
+from lawn_gym.outage.grid import make_scratch
+from lawn_gym.outage.sectors import sector_quality
+from lawn_gym.outage.spread import Spread, spread_at
+
+# One copy of the task. Random numbers are keyed by seed, episode, UAV and slot, in that order.
+COPY = np.dtype(
+    [("key", "u8"), ("episode", "i8"), ("slots_left", "i8"), ("least_capacity", "f8")], align=True
+)
+UAV = np.dtype(
+    [
+        ("key", "u8"),
+        ("altitude", "f8"),
+        ("epsilon", "f8"),
+        ("destination", "f8", 2),
+        ("estimated_position", "f8", 2),
+        # The truth less the estimate. The estimated velocity cancels out, so it is not kept.
+        ("error", "f8", 4),
+        ("factor", "f8", 10),  # of the coming slot's Mᵖ
+        ("predicted_position", "f8", 2),
+        ("quality", "f8"),
+        ("true_position", "f8", 2),
+        ("position_covariance", "f8", (2, 2)),
+        ("power", "f8"),
+        ("bandwidth", "f8"),
+        ("outage_capacity", "f8"),
+        ("rate", "f8"),
+        ("nees", "f8"),
+        ("outage", "?"),
+    ],
+    align=True,
+)
+
+
+@inner
+def _store(array: Array, values: tuple[float, ...]) -> None:
+    for i in range(len(values)):
+        array[i] = values[i]
+
+
+@inner
+def _begin(c: Record, uav: Record, start: Array, destination: Array) -> None:
+    """NaN in `start` or `destination` asks for a random one."""
+    key = derive(uav.key, np.int64(0))
+    x, y = start[0], start[1]
+    if math.isnan(x):
+        radius = c.min_start + (c.max_start - c.min_start) * uniform(key, np.int64(0))
+        bearing = 2 * math.pi * uniform(key, np.int64(1))
+        x, y = radius * math.cos(bearing), radius * math.sin(bearing)
+    _store(uav.destination, (destination[0], destination[1]))
+    if math.isnan(destination[0]):
+        turn = math.radians(30.0) * (2 * uniform(key, np.int64(2)) - 1)
+        cos, sin = math.cos(turn), math.sin(turn)
+        _store(uav.destination, (sin * y - cos * x, -sin * x - cos * y))
+    p, v = c.position_deviation, c.velocity_deviation
+    (ex, ey), (vx, vy) = normal_pair(key, np.int64(3)), normal_pair(key, np.int64(4))
+    _store(uav.true_position, (x, y))
+    _store(uav.estimated_position, (x - p * ex, y - p * ey))
+    _store(uav.error, (p * ex, p * ey, v * vx, v * vy))
+    _store(uav.factor, covariance.predict(c, (p, 0.0, p, 0.0, 0.0, v, 0.0, 0.0, 0.0, v)))
+
+
+@kernel
+def begin(
+    constants: Array,
+    chosen: Array,
+    starts: Array,
+    destinations: Array,
+    copies: Array,
+    uavs: Array,
+    blocks: Array,
+) -> None:
+    """Start the next episode of the chosen copies."""
+    c = constants[0]
+    for i in range(len(copies)):
+        if chosen[i]:
+            copy = copies[i]
+            key = derive(copy.key, copy.episode)
+            copy.episode += 1
+            copy.slots_left = c.num_slots
+            for k in range(uavs.shape[1]):
+                uavs[i, k].key = derive(key, k)
+                _begin(c, uavs[i, k], starts[k], destinations[k])
+                write_block(c, uavs[i, k], copy.slots_left, blocks[i, k])
+
+
+@kernel
+def aim(constants: Array, copies: Array, uavs: Array, actions: Array) -> None:
+    """Turn actions into predicted positions."""
+    c = constants[0]
+    for i in range(len(copies)):
+        for k in range(uavs.shape[1] if copies[i].slots_left else 0):
+            uav = uavs[i, k]
+            u, v = actions[i, 2 * k], actions[i, 2 * k + 1]
+            scale = c.reach / max(abs(u), abs(v), 1.0)  # so that no square overflows
+            x, y = uav.estimated_position[0], uav.estimated_position[1]
+            variance = covariance.position_variance(covariance.load(uav.factor))
+            dx, dy = motion.allowed_move(
+                motion.into_disc((u * scale, v * scale), (0.0, 0.0), c.reach),
+                c.reach,
+                (uav.destination[0] - x, uav.destination[1] - y),
+                motion.leash(c, copies[i].slots_left, variance),
+            )
+            _store(uav.predicted_position, (x + dx, y + dy))
+
+
+@inner
+def _spread(uav: Record) -> Spread:
+    at = uav.predicted_position[0], uav.predicted_position[1]
+    return spread_at(at, covariance.load(uav.factor), uav.altitude)
+
+
+@kernel
+def price_by_sectors(constants: Array, grid: Array, copies: Array, uavs: Array) -> None:
+    c = constants[0]
+    scratch = make_scratch(c)
+    for i in range(len(copies)):
+        for k in range(uavs.shape[1] if copies[i].slots_left else 0):
+            uav = uavs[i, k]
+            uav.quality = sector_quality(c, grid, _spread(uav), uav.epsilon, 0.0, scratch)
+
+
+@kernel
+def price_exactly(constants: Array, copies: Array, uavs: Array) -> None:
+    """Replace the IWS quality, which serves as the first guess."""
+    for i in range(len(copies)):
+        for k in range(uavs.shape[1] if copies[i].slots_left else 0):
+            uav = uavs[i, k]
+            uav.quality = exact_quality(constants[0], _spread(uav), uav.epsilon, uav.quality)
+
+
+@inner
+def _fly(c: Record, uav: Record, key: np.uint64) -> None:
+    """Move the truth, score the link, take the echo, and predict the next covariance."""
+    at = uav.predicted_position[0], uav.predicted_position[1]
+    factor = covariance.load(uav.factor)
+    error = uav.error[0], uav.error[1], uav.error[2], uav.error[3]
+    error = motion.drift(c, error, normal_pair(key, np.int64(0)), normal_pair(key, np.int64(1)))
+    x, y = at[0] + error[0], at[1] + error[1]
+    _store(uav.true_position, (x, y))
+
+    quality = channel.true_quality(c, channel.bearing_cosine(at[0], at[1]), x, y, uav.altitude)
+    uav.rate = channel.rate(quality, uav.power, uav.bandwidth)
+    uav.outage_capacity = channel.rate(uav.quality, uav.power, uav.bandwidth)
+    uav.outage = uav.rate < uav.outage_capacity
+    a, b, d = factor[0], factor[1], factor[2]
+    uav.position_covariance[0, 0], uav.position_covariance[1, 1] = a * a, b * b + d * d
+    uav.position_covariance[0, 1] = uav.position_covariance[1, 0] = a * b
+    uav.nees = (error[0] / a) ** 2 + ((error[1] - b * error[0] / a) / d) ** 2
+
+    variance = sensing.variances(c, x, y, uav.altitude, uav.power, uav.bandwidth)
+    noise = normal_pair(key, np.int64(2))
+    echo, foreseen = (
+        sensing.measure(x, y, uav.altitude),
+        sensing.measure(at[0], at[1], uav.altitude),
+    )
+    residual = (
+        echo[0] - foreseen[0] + math.sqrt(variance[0]) * noise[0],
+        echo[1] - foreseen[1] + math.sqrt(variance[1]) * noise[1],
+    )
+    factor, correction = tracking.take_echo(c, factor, at, uav.altitude, variance, residual)
+    _store(uav.estimated_position, (at[0] + correction[0], at[1] + correction[1]))
+    for i in range(4):
+        uav.error[i] = error[i] - correction[i]
+    _store(uav.factor, covariance.predict(c, factor))
+
+
+@kernel
+def fly(constants: Array, copies: Array, uavs: Array, actions: Array, blocks: Array) -> None:
+    """Allocate, fly and observe. Actions longer than 2K carry the allocation."""
+    c, count = constants[0], uavs.shape[1]
+    workspace, rows = make_workspace(count), make_workspace(count)
+    quality, power, bandwidth = rows[0], rows[1], rows[2]
+    for i in range(len(copies)):
+        copy = copies[i]
+        if not copy.slots_left:
+            continue
+        if actions.shape[1] > 2 * count:
+            entries = actions[i, 2 * count :]
+            from_action(entries[:count], c.min_power_share, c.max_power_share, power)
+            from_action(entries[count:], c.min_bandwidth_share, c.max_bandwidth_share, bandwidth)
+        else:
+            for k in range(count):
+                quality[k] = uavs[i, k].quality
+            max_min_shares(c, quality, power, bandwidth, workspace)
+        copy.slots_left -= 1
+        copy.least_capacity = math.inf
+        for k in range(count):
+            uav = uavs[i, k]
+            uav.power, uav.bandwidth = power[k] * c.total_power, bandwidth[k] * c.total_bandwidth
+            _fly(c, uav, derive(uav.key, c.num_slots - copy.slots_left))
+            write_block(c, uav, copy.slots_left, blocks[i, k])
+            copy.least_capacity = min(copy.least_capacity, uav.outage_capacity)

@@ -1,0 +1,48 @@
+"""A thread pool for kernels that release the GIL.
+
+Numba's own parallel loops can abort in a forked child. This pool is simply made again there.
+"""
+
+import functools
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+
+from lawn_gym._checks import whole
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def thread_limit(num_threads: int | None) -> int:
+    """`num_threads`, or else the LAWN_GYM_THREADS variable, or else every core."""
+    if num_threads is not None:
+        return whole("num_threads", num_threads, 1, 1024)
+    text = os.environ.get("LAWN_GYM_THREADS", "").strip() or str(available_cores())
+    return whole("LAWN_GYM_THREADS", int(text) if text.isdecimal() else text, 1, 1024)
+
+
+@functools.cache
+def _pool(workers: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(workers, thread_name_prefix="lawn-gym")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def split(work: Callable[[slice], None], size: int, threads: int) -> None:
+    """Run `work` on even slices of range(size), one of them in the calling thread."""
+    if threads == 1:
+        return work(slice(None))
+    parts = [slice(size * i // threads, size * (i + 1) // threads) for i in range(threads)]
+    futures = [_pool(threads - 1).submit(work, part) for part in parts[1:]]
+    try:
+        work(parts[0])
+    finally:
+        wait(futures)
+    for future in futures:
+        future.result()

@@ -1,0 +1,1 @@
+"""The physics, as pure compiled functions."""

@@ -1,0 +1,117 @@
+"""The first- and second-order EKF's measurement update, and the guards that keep "ekf2" honest."""
+
+import math
+
+from lawn_gym.model.channel import OVERHEAD_SQUARED
+from lawn_gym.model.compiled import Record, inner
+from lawn_gym.model.covariance import Factor, absorb, position_variance
+from lawn_gym.model.motion import Point, State
+from lawn_gym.model.sensing import Derivatives, Echo, derivatives, measure, position_fix, wrap
+
+# The azimuth has no useful Taylor series over a cloud that reaches overhead. This is the largest
+# ratio of the position's deviation to its distance from overhead at which "ekf2" still uses one.
+MAX_SPREAD = 0.2
+# The range's second-order term is chi-squared: at a probability of 1e-6 it lies 16 deviations out,
+# against 4.9 for a normal one. Where it makes up more than MAX_SKEWED of the variance across the
+# beam, its variance is multiplied by the square of that ratio.
+MAX_SKEWED = 0.02
+HEAVY_TAIL = 11.0
+
+# A measurement model: H·L by rows, then ½·tr(AᵢΛAⱼΛ) and ½·tr(AᵢΛ), which "ekf" takes as 0.
+Linearised = tuple[State, tuple[float, float, float], Echo]
+_NO_CORRECTION = (0.0, 0.0, 0.0, 0.0)
+
+
+@inner
+def _whiten(factor: Factor, d: Derivatives) -> Derivatives:
+    """Derivatives with respect to w, where the position error is L·w."""
+    a, b, e = factor[0], factor[1], factor[2]
+    return (
+        d[0] * a + d[1] * b,
+        d[1] * e,
+        a * a * d[2] + 2 * a * b * d[3] + b * b * d[4],
+        (a * d[3] + b * d[4]) * e,
+        e * e * d[4],
+    )
+
+
+@inner
+def _half_trace(a: Derivatives, b: Derivatives) -> float:
+    return 0.5 * (a[2] * b[2] + a[4] * b[4]) + a[3] * b[3]
+
+
+@inner
+def linearise(c: Record, factor: Factor, at: Point, altitude: float) -> Linearised:
+    azimuth, distance = derivatives(at[0], at[1], altitude)
+    a, r = _whiten(factor, azimuth), _whiten(factor, distance)
+    on = float(c.second_order)
+    return (
+        (a[0], a[1], r[0], r[1]),
+        (on * _half_trace(a, a), on * _half_trace(a, r), on * _half_trace(r, r)),
+        (on * 0.5 * (a[2] + a[4]), on * 0.5 * (r[2] + r[4])),
+    )
+
+
+@inner
+def _correct(
+    factor: Factor, model: Linearised, variance: Echo, innovation: Echo
+) -> tuple[Factor, State]:
+    slope, curvature, _ = model
+    # Scale the two measurements so that their noise is independent and of variance 1.
+    first = variance[0] + curvature[0]
+    shared = curvature[1] / first
+    s0 = 1 / math.sqrt(first)
+    s1 = 1 / math.sqrt(variance[1] + max(curvature[2] - shared * curvature[1], 0.0))
+    f10, f11 = (slope[2] - shared * slope[0]) * s1, (slope[3] - shared * slope[1]) * s1
+    z0, z1 = innovation[0] * s0, (innovation[1] - shared * innovation[0]) * s1
+    return absorb(factor, (slope[0] * s0, slope[1] * s0, f10, f11), z0, z1)
+
+
+@inner
+def _is_skewed(factor: Factor, model: Linearised, at: Point, variance: Echo) -> bool:
+    """Whether one deviation of the range's second-order term would swing the beam noticeably."""
+    after, shift = _correct(factor, model, variance, (0.0, math.sqrt(model[1][2])))
+    x, y = at
+    across = (x * after[1] - y * after[0]) ** 2 + (x * after[2]) ** 2
+    return (x * shift[1] - y * shift[0]) ** 2 > MAX_SKEWED * across
+
+
+@inner
+def bound(c: Record, factor: Factor, at: Point, altitude: float, variance: Echo) -> Factor:
+    """The factor of the PCRB: the covariance after an echo from `at`, without the guards."""
+    if at[0] ** 2 + at[1] ** 2 <= OVERHEAD_SQUARED:
+        return factor
+    return _correct(factor, linearise(c, factor, at, altitude), variance, (0.0, 0.0))[0]
+
+
+@inner
+def update(
+    c: Record, factor: Factor, at: Point, altitude: float, variance: Echo, residual: Echo
+) -> tuple[Factor, State]:
+    """The factor after an echo, and the correction to the predicted state.
+
+    `at` is the predicted position, and `residual` the echo less its value there.
+    """
+    if at[0] ** 2 + at[1] ** 2 <= OVERHEAD_SQUARED:
+        return factor, _NO_CORRECTION
+    model = linearise(c, factor, at, altitude)
+    if c.second_order and _is_skewed(factor, model, at, variance):
+        variance = variance[0], variance[1] + (HEAVY_TAIL - 1) * model[1][2]
+    bias = model[2]
+    return _correct(factor, model, variance, (wrap(residual[0] - bias[0]), residual[1] - bias[1]))
+
+
+@inner
+def take_echo(
+    c: Record, factor: Factor, at: Point, altitude: float, variance: Echo, residual: Echo
+) -> tuple[Factor, State]:
+    """As `update`, but "ekf2" takes the echo as a position fix where it cannot be linearised."""
+    square = at[0] ** 2 + at[1] ** 2
+    wide = position_variance(factor) > MAX_SPREAD**2 * square
+    if not (c.second_order and wide and square > OVERHEAD_SQUARED):
+        return update(c, factor, at, altitude, variance, residual)
+    foreseen = measure(at[0], at[1], altitude)
+    echo = foreseen[0] + residual[0], foreseen[1] + residual[1]
+    x, y, deviation = position_fix(echo, variance, altitude)
+    slope = factor[0] / deviation, 0.0, factor[1] / deviation, factor[2] / deviation
+    return absorb(factor, slope, (x - at[0]) / deviation, (y - at[1]) / deviation)

@@ -1,0 +1,19 @@
+"""Outage by sampling the true position under the true array pattern."""
+
+import numpy as np
+
+from lawn_gym._checks import Array
+from lawn_gym.model.channel import true_quality
+from lawn_gym.model.compiled import Record, kernel
+from lawn_gym.model.noise import normal_pair
+from lawn_gym.outage.spread import Spread, offset
+
+
+@kernel
+def sample_qualities(c: Record, spread: Spread, samples: int, key: np.uint64) -> Array:
+    qualities = np.empty(samples)
+    for i in range(samples):
+        u, v = normal_pair(key, i)
+        dx, dy = offset(spread, u, v)
+        qualities[i] = true_quality(c, spread.beam, spread.x + dx, spread.y + dy, spread.altitude)
+    return qualities

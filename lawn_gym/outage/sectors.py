@@ -1,0 +1,221 @@
+"""The IWS channel quality, found by following the boundary of the outage region.
+
+If quality falls through a level only once along each spoke, the outage region is known from the
+ring at which each spoke crosses. So the search guesses those rings, corrects them corner by
+corner, and then proves the single crossing. Without the proof it takes the full pass. Guesses
+affect only the speed. docs/performance.md derives the proof.
+"""
+
+import math
+
+from lawn_gym._checks import Array
+from lawn_gym.model.compiled import Record, inner
+from lawn_gym.outage.grid import DX, DY, TAIL, evaluate_ring, full_quantile, lay_spokes
+from lawn_gym.outage.spread import Spread, offset, quality_off
+
+# Scratch rows: each spoke's first ring in outage, the quality just inside it and on it, and a
+# line that estimates where the spoke crosses a level.
+_RING, _INSIDE, _OUTSIDE, _CROSSING, _SLOPE = range(2, 7)
+
+
+@inner
+def sector_quality(
+    c: Record, grid: Array, spread: Spread, epsilon: float, floor: float, scratch: Array
+) -> float:
+    """max(α, floor), α being that of the first sector at which the sorted tail reaches ε."""
+    lay_spokes(c, grid, spread, scratch)
+    quality = boundary_quantile(c, grid, spread, epsilon, scratch)
+    if math.isnan(quality):
+        return full_quantile(c, grid, spread, epsilon, floor, scratch)
+    return max(quality, floor)
+
+
+@inner
+def boundary_quantile(
+    c: Record, grid: Array, spread: Spread, epsilon: float, scratch: Array
+) -> float:
+    """The IWS quality, or NaN where it cannot be proved. The spokes must be laid."""
+    steepness = _steepness(c, spread)
+    if not steepness >= 2:
+        return math.nan
+    level = _guess(c, grid, spread, epsilon, scratch)
+    _settle(c, spread, level, scratch)
+    level = _walk(c, grid, spread, epsilon, scratch)
+    return level if _crosses_once(c, spread, level, steepness) else math.nan
+
+
+@inner
+def _extent(c: Record, spread: Spread, x: float, y: float) -> float:
+    """How far the grid reaches along the unit vector (x, y), in m."""
+    u, v = offset(spread, x, y)
+    return c.rings * c.ring_width * math.sqrt(u * u + v * v)
+
+
+@inner
+def _bounds(c: Record, spread: Spread) -> tuple[float, float, float, float]:
+    """The centre's distance from overhead, bounds on the grid's, and the grid's half-width."""
+    centre = math.sqrt(spread.x**2 + spread.y**2)
+    x, y = spread.x / centre, spread.y / centre
+    radial, across = _extent(c, spread, x, y), _extent(c, spread, -y, x)
+    return centre, centre - radial, math.sqrt((centre + radial) ** 2 + across**2), across
+
+
+@inner
+def _steepness(c: Record, spread: Spread) -> float:
+    """A lower bound of 2(ρ₀/ρ)(1 + cos φ) on the grid, φ being the change of bearing."""
+    centre, near, far, across = _bounds(c, spread)
+    if not near > 1e-5:
+        return 0.0
+    return 2 * centre / far * (1 + near / math.sqrt(near**2 + across**2))
+
+
+@inner
+def _crosses_once(c: Record, spread: Spread, level: float, steepness: float) -> bool:
+    """Whether quality is falling wherever a spoke meets `level`."""
+    centre, near, far, _ = _bounds(c, spread)
+    scaled, height = level / c.link_gain, spread.altitude**2
+    margin = 1 - scaled * (centre**2 + height) - 1e-14
+    if scaled < 0:
+        margin += scaled * (_extent(c, spread, 1.0, 0.0) ** 2 + _extent(c, spread, 0.0, 1.0) ** 2)
+    if not margin > 0:
+        return False
+    # Only bearings closer to the array axis than the centre's can turn the quality upward.
+    sine = abs(spread.y) / centre
+    if (abs(spread.y) - _extent(c, spread, 0.0, 1.0)) * (steepness - 1) >= sine * far:
+        return True
+    if abs(spread.x) <= _extent(c, spread, 1.0, 0.0):
+        return False
+    # Between the centre's bearing and its mirror image, |κ| is at most `dip`.
+    dip = sine**2 / (1 + abs(spread.beam))
+    above_level = c.beam_curvature * dip**2 + max(scaled, 0.0) * (far**2 + height) < 1
+    return above_level or c.beam_curvature * dip * (dip + 4 * sine**2 * centre / near) < margin
+
+
+@inner
+def _tail_mass(grid: Array, ring: Array) -> float:
+    """Two adjacent spokes enclose outage from the earlier of their crossings outward."""
+    mass = 0.0
+    for j in range(len(ring) - 1):
+        mass += grid[TAIL, int(min(ring[j], ring[j + 1])) - 1]
+    return mass
+
+
+@inner
+def _least(values: Array, sign: float) -> int:
+    """The spoke with the least of sign·values."""
+    best, least = 0, math.inf
+    for j in range(len(values) - 1):
+        if sign * values[j] < least:
+            best, least = j, sign * values[j]
+    return best
+
+
+@inner
+def _evaluate(
+    c: Record, spread: Spread, scratch: Array, rings: Array, shift: float, out: Array
+) -> None:
+    """The quality on each spoke at its own ring plus `shift`. This is the hot loop."""
+    dx, dy = scratch[DX], scratch[DY]
+    for j in range(len(out)):
+        ring = rings[j] + shift
+        out[j] = quality_off(c, spread, ring * dx[j], ring * dy[j])
+
+
+@inner
+def _guess(c: Record, grid: Array, spread: Spread, epsilon: float, scratch: Array) -> float:
+    """A level near the answer. Leaves rings near those at which the spokes cross it."""
+    ring, inside, outside = scratch[_RING], scratch[_INSIDE], scratch[_OUTSIDE]
+    crossing, slope = scratch[_CROSSING], scratch[_SLOPE]
+    # The worst spoke crosses near the normal quantile of ε.
+    tail = -2 * math.log(epsilon)
+    radius = math.sqrt(max(tail - math.log(2 * math.pi * max(tail, 1.0)) + 0.8, 0.1))
+    start, last = min(radius / c.ring_width, c.rings - 0.5), c.rings + 1.0
+    evaluate_ring(c, spread, scratch, start, inside)
+    evaluate_ring(c, spread, scratch, last, outside)
+    worst = _least(inside, 1.0)
+    first = inside[worst]
+    width = last - start
+    for j in range(len(ring)):
+        crossing[j] = start
+    while width > 5:
+        width *= 0.5
+        _evaluate(c, spread, scratch, crossing, width, slope)
+        for j in range(len(ring)):
+            quality, before, after = slope[j], inside[j], outside[j]
+            holds = 1.0 if quality > first else 0.0  # a factor, since a branch would not vectorise
+            crossing[j] += holds * width
+            inside[j] = before + holds * (quality - before)
+            outside[j] = quality + holds * (after - quality)
+    for j in range(len(ring)):
+        slope[j] = width / max(inside[j] - outside[j], 1e-100)
+        crossing[j] += max(inside[j] - first, 0.0) * slope[j]
+    # Newton steps on the logarithm of the mass, with the crossings taken as linear in the level.
+    level = first
+    for step in range(4):
+        for j in range(len(ring)):
+            estimate = crossing[j] + (first - level) * min(slope[j], 1e50)
+            ring[j] = math.ceil(min(max(estimate, 1.0), last))
+        excess = math.log(_tail_mass(grid, ring) / epsilon)
+        if abs(excess) < 0.015 or step == 3:
+            break
+        level -= excess / ((radius + 0.7 / max(radius, 0.7)) * c.ring_width * slope[worst])
+    return level
+
+
+@inner
+def _corner(c: Record, spread: Spread, scratch: Array, spoke: int, ring: float) -> float:
+    """A corner's quality. The centre counts as never in outage, and beyond the grid as always."""
+    quality = quality_off(c, spread, ring * scratch[DX, spoke], ring * scratch[DY, spoke])
+    return math.inf if ring < 1 else -math.inf if ring > c.rings else quality
+
+
+@inner
+def _shift(c: Record, spread: Spread, scratch: Array, spoke: int, outward: bool) -> None:
+    """Move one spoke's crossing by a ring."""
+    ring = scratch[_RING, spoke]
+    if outward:
+        scratch[_RING, spoke], scratch[_INSIDE, spoke] = ring + 1, scratch[_OUTSIDE, spoke]
+        scratch[_OUTSIDE, spoke] = _corner(c, spread, scratch, spoke, ring + 1)
+    else:
+        scratch[_RING, spoke], scratch[_OUTSIDE, spoke] = ring - 1, scratch[_INSIDE, spoke]
+        scratch[_INSIDE, spoke] = _corner(c, spread, scratch, spoke, ring - 2)
+    scratch[_RING, c.spokes] = scratch[_RING, 0]
+
+
+@inner
+def _settle(c: Record, spread: Spread, level: float, scratch: Array) -> None:
+    """Move each spoke's ring to where the true corners cross `level`."""
+    ring, inside, outside = scratch[_RING], scratch[_INSIDE], scratch[_OUTSIDE]
+    _evaluate(c, spread, scratch, ring, -1.0, inside)
+    _evaluate(c, spread, scratch, ring, 0.0, outside)
+    for j in range(c.spokes):
+        if ring[j] > c.rings:
+            outside[j] = -math.inf
+        elif ring[j] == 1:
+            inside[j] = math.inf
+        while inside[j] <= level or outside[j] > level:
+            _shift(c, spread, scratch, j, inside[j] > level)
+
+
+@inner
+def _walk(c: Record, grid: Array, spread: Spread, epsilon: float, scratch: Array) -> float:
+    """Pass corners in order of quality until the mass crosses ε; NaN if they are out of order."""
+    ring = scratch[_RING]
+    mass = _tail_mass(grid, ring)
+    outward = mass >= epsilon
+    ahead, sign = (scratch[_OUTSIDE], -1.0) if outward else (scratch[_INSIDE], 1.0)
+    level = -sign * math.inf
+    for _ in range(8 * c.spokes):
+        spoke = _least(ahead, sign)
+        if not sign * level <= sign * ahead[spoke] < math.inf:
+            break
+        level = ahead[spoke]
+        edge = ring[spoke] if outward else ring[spoke] - 1
+        # The corner alone decides a sector beside it, unless that side's spoke crosses no later.
+        before = ring[spoke - 1 if spoke else c.spokes - 1]
+        sectors = int(before > edge) + int(ring[spoke + 1] > edge)
+        mass += sign * sectors * (grid[TAIL, int(edge) - 1] - grid[TAIL, int(edge)])
+        if (mass >= epsilon) != outward:
+            return level
+        _shift(c, spread, scratch, spoke, outward)
+    return math.nan
