@@ -1,0 +1,109 @@
+"""A trained network, run by NumPy and stored as an .npz file with no pickle."""
+
+import io
+import json
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lawn_gym._checks import Array
+from lawn_gym._storage import check_stamp, stamp, write_atomically
+from lawn_gym.envs.observation import FEATURES, fold, unfold
+from lawn_gym.envs.simulator import join_actions
+from lawn_gym.policies.robust import Optimizer
+from lawn_gym.scenario import Scenario
+
+FORMAT_VERSION = 1
+MAX_BYTES = 1 << 28
+_ACTIVATIONS = {
+    "tanh": np.tanh,
+    "relu": lambda x: np.maximum(x, 0),
+    "clip": lambda x: x.clip(-1, 1),
+}
+
+
+@dataclass(frozen=True)
+class Network:
+    """Dense layers, each (weight (in, out), bias, activation)."""
+
+    layers: tuple[tuple[Array, Array, str], ...]
+    shared: bool  # It takes one UAV's block, so it runs on any number of UAVs.
+    folded: bool  # It takes observations mirrored into the first quadrant.
+    origin: dict[str, Any]  # how it was trained
+
+    def shapes(self, num_uavs: int) -> tuple[tuple[int], tuple[int]]:
+        """The observation and the action that it would have with this many UAVs."""
+        copies = num_uavs if self.shared else 1
+        return (copies * len(self.layers[0][0]),), (copies * len(self.layers[-1][1]),)
+
+    def __call__(self, observations: Array) -> Array:
+        """Actions for a batch of observations, (n, K·FEATURES)."""
+        x, signs = fold(observations) if self.folded else (observations, None)
+        if self.shared:
+            x = x.reshape(len(x), x.shape[1] // FEATURES, FEATURES)
+        for weight, bias, activation in self.layers:
+            x = _ACTIVATIONS[activation](x @ weight + bias)
+        if self.shared:
+            x = join_actions(x)
+        return x if signs is None else unfold(x, signs)
+
+    def save(self, path: Path) -> None:
+        activations = [layer[2] for layer in self.layers]
+        header = {"shared": self.shared, "folded": self.folded, "activations": activations}
+        text = json.dumps(stamp("weights", FORMAT_VERSION, header | {"origin": self.origin}))
+        arrays: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8)}
+        for i, (weight, bias, _) in enumerate(self.layers):
+            arrays |= {f"weight_{i}": weight, f"bias_{i}": bias}
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, **arrays)
+        write_atomically(path, buffer.getvalue())
+
+    @classmethod
+    def load(cls, path: Path) -> "Network":
+        damaged = f"{path} is damaged, or holds no lawn-gym weights. Use a run's weights.npz."
+        try:
+            with zipfile.ZipFile(path) as archive:
+                if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
+                    raise ValueError
+            with np.load(path, allow_pickle=False) as file:
+                arrays = dict(file)
+            header = json.loads(arrays["header"].tobytes())
+        except FileNotFoundError:
+            raise ValueError(f"{path} does not exist. Check the path.") from None
+        except Exception:  # zipfile, zlib and NumPy each have errors of their own for a bad file.
+            raise ValueError(damaged) from None
+        check_stamp(header, "weights", FORMAT_VERSION, path)
+        try:
+            layers = tuple(
+                (arrays[f"weight_{i}"], arrays[f"bias_{i}"], name)
+                for i, name in enumerate(header["activations"])
+            )
+            network = cls(layers, header["shared"], header["folded"], header["origin"])
+            sound = np.isfinite(network(np.ones((1, *network.shapes(1)[0])))).all()
+        except (LookupError, TypeError, ValueError):
+            sound = False
+        if not sound:
+            raise ValueError(damaged)
+        return network
+
+
+class Trained(Optimizer):
+    """A network as a policy. If it gives moves alone, any allocation is max-min on IWS."""
+
+    def __init__(self, scenario: Scenario, allocation: str, network: Network) -> None:
+        super().__init__(scenario, allocation)
+        self._network = network
+
+    def _act(self, blocks: Array) -> Array:
+        count = self.scenario.num_uavs
+        if self._network.shapes(count)[1] == (4 * count,):
+            return self._network(blocks.reshape(len(blocks), count * FEATURES))
+        return super()._act(blocks)
+
+    def _moves(self, blocks: Array) -> Array:
+        count = self.scenario.num_uavs
+        moves = self._network(blocks.reshape(len(blocks), count * FEATURES)).reshape(-1, count, 2)
+        return moves / np.maximum(np.linalg.norm(moves, axis=-1, keepdims=True), 1)

@@ -1,0 +1,87 @@
+"""The paper's two schemes: `iws` by projected gradient, and `ce` by BSCA."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lawn_gym._checks import Array, choose, finite
+from lawn_gym.allocation.maxmin import max_min_rows
+from lawn_gym.model.constants import pack
+from lawn_gym.outage.grid import make_grid, make_scratch
+from lawn_gym.outage.link import cholesky
+from lawn_gym.policies import objectives
+from lawn_gym.policies.base import Policy
+from lawn_gym.policies.search import MAX_ITERATIONS, best_moves, search
+from lawn_gym.policies.situation import Situation
+from lawn_gym.scenario import check_epsilon
+from lawn_gym.settings import ScenarioSource, resolve
+
+
+class Optimizer(Policy):
+    """Each UAV maximises `_objective` alone; the allocation is max-min on what that yields."""
+
+    _objective = objectives.IWS
+
+    def _moves(self, blocks: Array) -> Array:
+        return best_moves(self._constants, self._grid, self._objective, self._fleet, blocks)
+
+    def _shares(self, blocks: Array, moves: Array) -> tuple[Array, Array]:
+        quality = objectives.qualities(
+            self._constants, self._grid, self._objective, self._fleet, blocks, moves
+        )
+        power, bandwidth = np.empty_like(quality), np.empty_like(quality)
+        max_min_rows(self._constants, quality, power, bandwidth)
+        return power, bandwidth
+
+
+class Iws(Optimizer):
+    _objective = objectives.IWS
+
+
+class Ce(Optimizer):
+    _objective = objectives.CE
+
+
+class Optimum(NamedTuple):
+    """Positions are in m, and channel qualities in Hz/W."""
+
+    position: Array  # (2,), after restarts
+    channel_quality: float
+    iterates: Array  # (n, 2): the paper's local method alone, from the estimate on
+    iterate_qualities: Array  # (n,)
+
+
+def optimize_position(
+    estimate: ArrayLike,
+    covariance: ArrayLike,
+    epsilon: float,
+    method: str = "iws",
+    *,
+    scenario: ScenarioSource = None,
+) -> Optimum:
+    """One UAV's best predicted position within a slot's reach, as "iws" or "ce" finds it.
+
+    Args:
+        estimate: the estimated position, (2,), in m.
+        covariance: Λ, (2, 2), in m².
+        epsilon: ε, between the scenario's truncation and 1.
+        method: "iws" or "ce".
+        scenario: the constants, with one altitude; those of `LAWN-v0` by default.
+    """
+    objective = objectives.CE if choose("method", method, ("iws", "ce")) == "ce" else objectives.IWS
+    scenario = resolve(scenario=scenario).replace(destinations=None)
+    start, risk = finite("estimate", estimate), finite("epsilon", epsilon)
+    factor, altitude = np.stack(cholesky(covariance)), np.unique(scenario.altitude)
+    if (start.shape, factor.shape, risk.shape, altitude.shape) != ((2,), (3,), (), (1,)):
+        raise ValueError(
+            "Give one UAV: an estimate (2,), a covariance (2, 2), one ε, one altitude."
+        )
+    check_epsilon(float(risk), float(risk), scenario.truncation)
+    c, paths = pack(scenario)[0], np.full((2, MAX_ITERATIONS, 3), np.nan)
+    # These objectives read only the position block of the factor.
+    padded = (*factor.tolist(), *[0.0] * 7)
+    s = Situation(tuple(start.tolist()), padded, 1, (0.0, 0.0), altitude.item(), float(risk))
+    value, move = search(c, (objective, make_grid(scenario), make_scratch(c)), s, paths)
+    path, peak = paths[0, ~np.isnan(paths[0, :, 0])], c["link_gain"] / s.altitude**2
+    return Optimum(start + move, float(value * peak), start + path[:, :2], path[:, 2] * peak)
