@@ -1,5 +1,6 @@
 """Atomic writes, versioned JSON, and folders that one process owns at a time."""
 
+import hashlib
 import json
 import os
 import platform
@@ -27,6 +28,11 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
+def digest(data: Any) -> str:
+    """A short hash of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(data).encode()).hexdigest()[:24]
+
+
 def stamp(kind: str, version: int, content: dict[str, Any]) -> dict[str, Any]:
     return {"format": f"lawn-gym {kind}", "version": version, **content}
 
@@ -50,7 +56,7 @@ def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:
     try:
         data = json.loads(path.read_bytes())
     except FileNotFoundError:
-        raise ValueError(f"{path} does not exist; name a folder that holds a {kind}.") from None
+        raise ValueError(f"{path} does not exist; name a folder that lawn-gym wrote.") from None
     except ValueError as error:
         raise ValueError(f"{path} is damaged ({error}); restore it or run again.") from None
     return check_stamp(data, kind, version, path)

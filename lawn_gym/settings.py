@@ -69,6 +69,12 @@ def resolve_task(
         raise ValueError(f"{path}: {error}") from None
 
 
+def unit_of(field: str) -> str:
+    """The SI unit of a field; empty for a pure number or a word."""
+    unit = _RULES[field].get("unit", "")
+    return "" if unit in ("gain", "fraction") else unit
+
+
 def _change(task: str, fields: dict[str, Any]) -> Scenario:
     base = task_scenario(task)
     kept = dict(TASKS[task].overrides)
@@ -149,7 +155,7 @@ def template(task: str, scenario: Scenario) -> str:
     ]
     base = _change(task, {"num_uavs": scenario.num_uavs})
     for name, field in Scenario.model_fields.items():
-        value, unit = getattr(scenario, name), _RULES[name].get("unit", "")
+        value, unit = getattr(scenario, name), unit_of(name)
         text = json.dumps("none" if value is None else value)
         low, high = _RULES[name].get("usual", (None, None))
         if low is not None and not all(low <= v <= high for v in np.ravel(value)):
@@ -158,6 +164,6 @@ def template(task: str, scenario: Scenario) -> str:
         # Lists that follow num_uavs stay commented out, so that it can change alone.
         follows = name in ("epsilon", "positions") or value is None
         mark = "# " if follows and value == getattr(base, name) else ""
-        suffix = "" if unit in ("", "gain", "fraction") else f" ({unit})"
+        suffix = f" ({unit})" if unit else ""
         lines += ["", f"# {field.description}{suffix}", f"{mark}{name} = {text}"]
     return "\n".join(lines) + "\n"

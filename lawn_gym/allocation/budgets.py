@@ -53,4 +53,4 @@ def allocate(
 def ceiling(scenario: Scenario) -> float:
     """The max-min rate, in bit/s, with every UAV overhead under a perfect beam."""
     quality = pack(scenario)["link_gain"] / per_uav(scenario, "altitude") ** 2
-    return min(map(rate, quality, *allocate(quality, scenario=scenario)))
+    return float(min(map(rate, quality, *allocate(quality, scenario=scenario))))

@@ -53,9 +53,9 @@ class LawnEnv(gymnasium.Env[Array, Any]):
         self._seeded_from: np.random.Generator | None = None
         self._viewer: Viewer | None = None
         if render_mode is not None:
-            from lawn_gym.envs.rendering import Viewer
+            from lawn_gym.envs import rendering
 
-            self._viewer = Viewer(self.scenario, self.ceiling, window=render_mode == "human")
+            self._viewer = rendering.Viewer(self.scenario, self.ceiling, render_mode == "human")
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

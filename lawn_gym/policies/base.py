@@ -7,6 +7,7 @@ import numpy as np
 from lawn_gym._checks import Array, finite
 from lawn_gym.allocation.shares import to_action
 from lawn_gym.envs.observation import BOUND, FEATURES
+from lawn_gym.envs.simulator import action_space, observation_space
 from lawn_gym.model.constants import pack, per_uav
 from lawn_gym.outage.grid import make_grid
 from lawn_gym.scenario import Scenario
@@ -20,6 +21,8 @@ class Policy:
 
     def __init__(self, scenario: Scenario, allocation: str) -> None:
         self.scenario, self.allocation = scenario, allocation
+        self.observation_space = observation_space(scenario.num_uavs)
+        self.action_space = action_space(scenario.num_uavs, allocation)
         self._constants, self._grid = pack(scenario), make_grid(scenario)
         # One row a UAV: its altitude and ε.
         self._fleet = np.stack([per_uav(scenario, "altitude"), per_uav(scenario, "epsilon")], 1)

@@ -9,23 +9,28 @@ from lawn_gym.envs.simulator import action_space, observation_space
 from lawn_gym.policies.base import Policy
 from lawn_gym.policies.mpc import Mpc
 from lawn_gym.policies.network import Network, Trained
+from lawn_gym.policies.objectives import IWS
 from lawn_gym.policies.pcrb_min import PcrbMin
 from lawn_gym.policies.r_max import RMax
 from lawn_gym.policies.robust import Ce, Iws
 from lawn_gym.policies.scripted import Hover, Random, StraightLine
+from lawn_gym.policies.search import best_moves
 from lawn_gym.scenario import Scenario
 
 WEIGHTS = Path(__file__).with_name("weights")
 
 
-class _IwsRMax(RMax):
+class _IwsMoves(Policy):
     def _moves(self, blocks: Array) -> Array:
-        return Iws(self.scenario, self.allocation)._moves(blocks)
+        return best_moves(self._constants, self._grid, IWS, self._fleet, blocks)
 
 
-class _IwsPcrbMin(PcrbMin):
-    def _moves(self, blocks: Array) -> Array:
-        return Iws(self.scenario, self.allocation)._moves(blocks)
+class _IwsRMax(_IwsMoves, RMax):
+    pass
+
+
+class _IwsPcrbMin(_IwsMoves, PcrbMin):
+    pass
 
 
 class Entry(NamedTuple):
@@ -74,16 +79,20 @@ def build(name: str | PathLike[str], task: str, scenario: Scenario, allocation: 
     if isinstance(name, str | PathLike) and name not in POLICIES:
         path = Path(name)
         if path.suffix == ".npz" or path.is_dir():
-            network = Network.load(weights_file(path))
-            observation, action = network.shapes(scenario.num_uavs)
-            if action == (2 * scenario.num_uavs,):  # `Trained` adds any allocation.
-                action = action_space(scenario.num_uavs, allocation).shape
-            check_fit(name, (observation, action), scenario, allocation)
-            return Trained(scenario, allocation, network)
+            return fit_network(name, Network.load(weights_file(path)), scenario, allocation)
     entry = POLICIES[choose("policy", name, POLICIES)]
     if entry.must_allocate and allocation != "agent":
         raise ValueError(f'{name} sets the allocation, so pass allocation="agent" to gym.make.')
     return entry.kind(scenario, allocation)
+
+
+def fit_network(name: object, network: Network, scenario: Scenario, allocation: str) -> Policy:
+    count = scenario.num_uavs
+    observation, action = network.shapes(count)
+    if action == (2 * count,) and allocation == "agent":  # `Trained` adds the allocation.
+        action = (4 * count,)
+    check_fit(name, (observation, action), scenario, allocation)
+    return Trained(scenario, allocation, network)
 
 
 def weights_file(path: Path) -> Path:

@@ -18,7 +18,7 @@ from lawn_gym.scenario import Scenario
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1 << 28
-_ACTIVATIONS = {
+_ACTIVATIONS: dict[str, Any] = {
     "tanh": np.tanh,
     "relu": lambda x: np.maximum(x, 0),
     "clip": lambda x: x.clip(-1, 1),
@@ -82,7 +82,7 @@ class Network:
                 for i, name in enumerate(header["activations"])
             )
             network = cls(layers, header["shared"], header["folded"], header["origin"])
-            sound = np.isfinite(network(np.ones((1, *network.shapes(1)[0])))).all()
+            sound = bool(np.isfinite(network(np.ones((1, *network.shapes(1)[0])))).all())
         except (LookupError, TypeError, ValueError):
             sound = False
         if not sound:

@@ -26,8 +26,7 @@ class Random(Policy):
             self._generator = np.random.default_rng(seed)
 
     def _act(self, blocks: Array) -> Array:
-        width = self.scenario.num_uavs * (4 if self.allocation == "agent" else 2)
-        return self._generator.uniform(-1, 1, (len(blocks), width))
+        return self._generator.uniform(-1, 1, (len(blocks), *self.action_space.shape))
 
 
 class StraightLine(Policy):

@@ -1,0 +1,50 @@
+"""What all plots share. Nothing here touches pyplot, so none needs a display."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from lawn_gym._storage import write_atomically
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart, and three more.
+COLOURS = (
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"),
+    *("#999999", "#7a4fa3", "#8c6d31"),
+)
+_DASHES = ("-", "--", "-.", ":")
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
+
+
+def literal(text: str) -> str:
+    """`text` with its dollar signs kept from Matplotlib's maths."""
+    return text.replace("$", r"\$")
+
+
+def shortfall_axis(axes: Any) -> None:
+    """A logarithmic y axis, turned so that better is still higher."""
+    axes.set(yscale="log", ylabel="Shortfall from the ceiling (Mbit/s)")
+    low, high = sorted(axes.get_ylim())
+    steps = (1,) if high > 1e3 * low else (1, 2, 5) if high > 8 * low else range(1, 10)
+    axes.yaxis.set_major_locator(LogLocator(subs=tuple(steps)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.invert_yaxis()
+
+
+def figure_bytes(figure: Figure, kind: str, dpi: int = 120) -> bytes:
+    buffer = io.BytesIO()
+    # Without a date, the same figure gives the same file.
+    figure.savefig(
+        buffer, format=kind, dpi=dpi, metadata={"CreationDate": None} if kind == "pdf" else None
+    )
+    return buffer.getvalue()
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    write_atomically(path, figure_bytes(figure, path.suffix[1:]))

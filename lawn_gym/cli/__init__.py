@@ -1,0 +1,57 @@
+"""The `lawn-gym` command."""
+
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from lawn_gym.cli import leaderboard, listings, render, train
+
+__all__ = ["main"]
+
+_app = typer.Typer(
+    help="Radar-tracked UAVs in a low-altitude wireless network.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _command in (
+    leaderboard.leaderboard,
+    leaderboard.report,
+    listings.tasks,
+    listings.scenario,
+    render.render,
+    train.train,
+):
+    _app.command()(_command)
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"{kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def _show_warning(message: object, *details: Any, **more: Any) -> None:
+    _say("warning", message)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run a command. The status is 0, 1 if a policy failed, 2 for an error, or 130 after Ctrl-C."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A legacy code page has no ε.
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            return _app(arguments or ["--help"], "lawn-gym", standalone_mode=False) or 0
+        except (KeyboardInterrupt, typer.Abort):
+            return 130
+        except Exception as error:
+            if hasattr(error, "format_message"):  # a usage error
+                _say("error", f"{error.format_message()} See --help.")
+            elif isinstance(error, ValueError | OSError | ImportError | RuntimeError):
+                _say("error", error)
+            else:
+                raise
+            return 2

@@ -1,0 +1,143 @@
+"""`lawn-gym leaderboard` and `lawn-gym report`."""
+
+import json
+import sys
+from contextlib import ExitStack, redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import rich.box
+import rich.table
+from rich.console import Console
+from rich.text import Text
+from typer import Argument, Exit, Option
+
+from lawn_gym._documents import fold_keys, parse_value
+from lawn_gym._storage import owned, stamp
+from lawn_gym.cli import options
+from lawn_gym.evaluation.seeds import EVALUATION
+from lawn_gym.settings import LIGHT_SPEED
+
+_SUMMARY_VERSION = 1
+
+
+def leaderboard(
+    tasks: Annotated[
+        list[str] | None, Option("--task", metavar="ID", help="Repeatable. Default: LAWN-v0.")
+    ] = None,
+    policies: options.Policies = None,
+    episodes: Annotated[int, Option(help="Episodes for each policy.")] = 100,
+    seed: Annotated[int, Option(help="The first seed.")] = EVALUATION.start,
+    file: options.ScenarioFile = None,
+    changes: options.Changes = None,
+    sweep: Annotated[
+        list[str] | None, Option(metavar="FIELD=A,B,...", help="Repeat for each value of a field.")
+    ] = None,
+    allocation: options.Allocation = "max-min",
+    reward: Annotated[str, Option(metavar="iws|exact", help="How capacity is priced.")] = "iws",
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write results and reports; resume from there.")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the rows as JSON.")] = False,
+    workers: Annotated[int | None, Option(help="Local processes. Default: every core.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+) -> None:
+    """Rank policies on the same seeds; by default all that ship."""
+    from lawn_gym.evaluation import executors, outputs, plan, rows, runner, sources, tables
+
+    seeds = plan.seed_range(seed, episodes)
+    field, cases = _cases(tasks, file, options.read_changes(changes), sweep or [])
+    entrants = [sources.parse_entrant(text) for text in policies or ()]
+    if out:
+        outputs.read_earlier(out)  # A file that is not ours stops the run now, not at its end.
+    with ExitStack() as stack:
+        stack.enter_context(redirect_stdout(sys.stderr))  # A policy may print.
+        executor = stack.enter_context(executors.open_executor(workers, scheduler))
+        bar = stack.enter_context(options.progress_bar())
+        work = bar.add_task("Compiling (slow only the first time)", total=None)
+        runs = [
+            plan.plan_run(index, case, entrant, seeds, allocation, reward)
+            for index, case in enumerate(cases)
+            for entrant in plan.with_baseline(entrants or plan.shipped_for(case.scenario))
+        ]
+        if out:
+            stack.enter_context(owned(out))
+        bar.update(work, description="Episodes", total=len(runs) * episodes)
+        results = runner.run_all(
+            cases, runs, executor, out and out / "jobs", lambda n: bar.advance(work, n), field
+        )
+        kept = outputs.store_results(out, results) if out else None
+        summary = rows.summarise(results)
+        if out:
+            outputs.write_outputs(out, results, summary)
+    sections = tables.sections(results, summary)
+    if as_json:
+        head = {name: results[name] for name in ("versions", "seeds", "reward", "sweep", "cases")}
+        content = head | {"rows": [row for table in summary for row in table]}
+        print(json.dumps(stamp("leaderboard", _SUMMARY_VERSION, content), indent=1))
+    else:
+        _print(sections)
+    if kept:
+        print(f"Earlier results with other settings are now in {kept}.", file=sys.stderr)
+    if out:
+        print(f"Wrote {out / 'report.html'}, with the tables and data beside it.", file=sys.stderr)
+    failures = [f"error: {s.title}: {failure}" for s in sections for failure in s.failures]
+    if failures:
+        print(*failures, sep="\n", file=sys.stderr)
+        raise Exit(1)
+
+
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="A leaderboard's --out.")]) -> None:
+    """Rebuild the tables, plots and report from DIR/results.json."""
+    from lawn_gym.evaluation import outputs
+
+    outputs.rebuild(folder)
+    print(f"Wrote {folder / 'report.html'}, with the tables beside it.", file=sys.stderr)
+
+
+def _cases(
+    tasks: list[str] | None, file: Path | None, fields: dict[str, Any], sweeps: list[str]
+) -> tuple[str | None, list[Any]]:
+    """The swept field, if any, and a case for each task and value."""
+    from lawn_gym.evaluation.plan import Case
+
+    chosen = list(dict.fromkeys(tasks)) if tasks else [None]
+    if not sweeps:
+        return None, [Case(*options.choose_scenario(task, file, fields)) for task in chosen]
+    if len(sweeps) > 1:
+        raise ValueError("--sweep takes one field. Run once for each.")
+    name, text = options.split_assignment("--sweep", sweeps[0])
+    ((field, values),) = fold_keys([(name, parse_value(f"[{text}]"))]).items()
+    if field in fields:
+        raise ValueError(f"{field} is in both --set and --sweep. Keep one.")
+    cases = []
+    for task in chosen:
+        for written in values:
+            base, scenario = options.choose_scenario(task, file, fields | {field: written})
+            value = scenario.model_dump(mode="json").get(field, LIGHT_SPEED / scenario.wavelength)
+            case = Case(base, scenario, value if isinstance(value, int | float) else str(value))
+            if case not in cases:
+                cases.append(case)
+    return field, cases
+
+
+def _print(sections: list[Any]) -> None:
+    console = Console(highlight=False, markup=False, emoji=False)
+    # A narrow terminal wraps the lines itself; Rich would cut digits off.
+    wide = Console(width=10_000, highlight=False)
+    for section in sections:
+        console.print(section.title, style="bold")
+        console.print(section.about)
+        for table in section.tables:
+            grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+            grid.collapse_padding = True
+            for column, text in enumerate(table.header):
+                grid.add_column(Text(text), justify="right" if table.is_numeric(column) else "left")
+            for row in table.rows:
+                style = "red" if row[0].text.endswith(" (!)") else None
+                grid.add_row(*(Text(cell.text) for cell in row), style=style)
+            console.print(f"\n{table.caption}")
+            wide.print(grid)
+        console.print()

@@ -1,0 +1,31 @@
+"""`lawn-gym tasks` and `lawn-gym scenario`."""
+
+from typing import Annotated
+
+from typer import Argument
+
+from lawn_gym.cli import options
+from lawn_gym.settings import template
+from lawn_gym.tasks import TASKS
+
+
+def tasks(file: options.ScenarioFile = None, changes: options.Changes = None) -> None:
+    """List the tasks and the shipped policies."""
+    from lawn_gym.policies.catalogue import POLICIES
+
+    rows = {name: task.summary for name, task in TASKS.items()}
+    if file or changes:
+        base, own = options.choose_scenario(None, file, options.read_changes(changes))
+        rows[str(file or "--set")] = f"From {base}: {own.num_uavs} UAVs, {own.num_slots} slots"
+    policies = {name: entry.summary for name, entry in POLICIES.items()}
+    for title, table in (("Tasks", rows), ("\nPolicies", policies)):
+        print(title, *(f"  {name:17} {summary}" for name, summary in table.items()), sep="\n")
+
+
+def scenario(
+    task: Annotated[str | None, Argument(metavar="[ID]", help="The task to start from.")] = None,
+    file: options.ScenarioFile = None,
+    changes: options.Changes = None,
+) -> None:
+    """Print a commented scenario file to edit, in TOML."""
+    print(template(*options.choose_scenario(task, file, options.read_changes(changes))), end="")

@@ -1,0 +1,67 @@
+"""Options that several commands take, and the progress bar that they show."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from rich import progress
+from rich.console import Console
+from typer import Option
+
+from lawn_gym._documents import fold_keys, parse_value
+from lawn_gym.scenario import Scenario
+from lawn_gym.settings import resolve_task
+from lawn_gym.tasks import DEFAULT_TASK
+
+Task = Annotated[str | None, Option("--task", metavar="ID", help=f"Default: {DEFAULT_TASK}.")]
+ScenarioFile = Annotated[
+    Path | None, Option("--scenario", metavar="FILE", help="A TOML, YAML or JSON scenario.")
+]
+Changes = Annotated[
+    list[str] | None, Option("--set", metavar="FIELD=VALUE", help="Change a field; repeatable.")
+]
+Policies = Annotated[
+    list[str] | None,
+    Option(
+        "--policy",
+        metavar="[LABEL=]SOURCE",
+        help="A shipped name, a run's folder, a .npz, a .zip or module:factory; repeatable. "
+        "A .zip or a module runs its author's code.",
+    ),
+]
+Allocation = Annotated[
+    str, Option(metavar="max-min|agent", help="Who allocates power and bandwidth.")
+]
+
+
+def split_assignment(option: str, text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (equals and name.strip() and value.strip()):
+        raise ValueError(f"{option} takes FIELD=VALUE, such as total_power=2, not {text!r}.")
+    return name, value
+
+
+def read_changes(changes: list[str] | None) -> dict[str, Any]:
+    pairs = (split_assignment("--set", text) for text in changes or ())
+    return fold_keys((name, parse_value(value)) for name, value in pairs)
+
+
+def choose_scenario(
+    task: str | None, file: Path | None, fields: dict[str, Any], default: str = DEFAULT_TASK
+) -> tuple[str, Scenario]:
+    base, scenario = resolve_task(default if task is None else task, file, fields)
+    if task not in (None, base):
+        raise ValueError(f"{file} has base = {base!r}, but the task is {task!r}. Give only one.")
+    return base, scenario
+
+
+def progress_bar() -> progress.Progress:
+    console = Console(stderr=True)
+    return progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    )

@@ -1,0 +1,92 @@
+"""`lawn-gym render`."""
+
+import io
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Option
+
+from lawn_gym._checks import Array
+from lawn_gym._storage import write_atomically
+from lawn_gym.cli import options
+from lawn_gym.evaluation.seeds import EVALUATION
+
+_MAX_FRAMES, _MAX_PANELS = 75, 12
+
+
+def render(
+    out: Annotated[
+        Path, Option(metavar="FILE", help="A .gif of the flight, or a .png of its end.")
+    ] = Path("flight.gif"),
+    task: options.Task = None,
+    policies: options.Policies = None,
+    seed: Annotated[int, Option(help="The episode's seed.")] = EVALUATION.start,
+    file: options.ScenarioFile = None,
+    changes: options.Changes = None,
+    allocation: options.Allocation = "max-min",
+) -> None:
+    """Show policies side by side on one seed; by default iws and ppo."""
+    from lawn_gym.evaluation import plan, sources
+
+    if out.suffix.lower() not in (".gif", ".png"):
+        raise ValueError(f"--out must end in .gif or .png, not {out.name!r}.")
+    entrants = [sources.parse_entrant(text) for text in policies or ("iws", "ppo")]
+    if len(entrants) > _MAX_PANELS:
+        raise ValueError(f"One picture holds up to {_MAX_PANELS} policies. Name fewer.")
+    case = plan.Case(*options.choose_scenario(task, file, options.read_changes(changes)))
+    seeds, slots = plan.seed_range(seed, 1), case.scenario.num_slots
+    jobs = [plan.plan_run(0, case, entrant, seeds, allocation, "iws").job for entrant in entrants]
+    stride = math.ceil(slots / _MAX_FRAMES) if out.suffix.lower() == ".gif" else slots
+    shown = range((slots - 1) % stride, slots, stride)
+    with options.progress_bar() as bar:
+        films = [_film(job, shown) for job in bar.track(jobs, description="Policies")]
+    write_atomically(
+        out, _encode([_tile(list(panels)) for panels in zip(*films, strict=True)], out)
+    )
+    print(f"Wrote {out}.")
+
+
+def _film(job: Any, shown: range) -> list[Array]:
+    from lawn_gym.envs.rendering import Viewer
+    from lawn_gym.evaluation.episodes import begin, make_actor
+
+    env, frames = job.make_env(), []
+    viewer = Viewer(env.scenario, env.ceiling, window=False, title=job.entrant.label)
+    try:
+        actor = make_actor(job)
+        observation, info = begin(job, actor, env, job.seeds[0])
+        viewer.start(info)
+        for slot in range(env.scenario.num_slots):
+            observation, *_, info = env.step(actor(observation))
+            viewer.add(info)
+            if slot in shown:
+                frames.append(viewer.draw())
+    except Exception as error:  # The policy is anyone's code.
+        raise RuntimeError(f"{job.entrant.label} failed. {type(error).__name__}: {error}") from None
+    return frames
+
+
+def _tile(panels: list[Array]) -> Array:
+    columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
+    panels += [np.full_like(panels[0], 255)] * (-len(panels) % columns)
+    return np.vstack([np.hstack(panels[i : i + columns]) for i in range(0, len(panels), columns)])
+
+
+def _encode(frames: list[Array], out: Path) -> bytes:
+    from PIL import Image
+
+    buffer = io.BytesIO()
+    if out.suffix.lower() == ".png":
+        Image.fromarray(frames[-1]).save(buffer, "png")
+        return buffer.getvalue()
+    # One palette for all frames lets the file store only what moves.
+    sample = Image.fromarray(np.vstack([frames[0], frames[-1]]))
+    palette = sample.quantize(255, Image.Quantize.MAXCOVERAGE)
+    first, *rest = (
+        Image.fromarray(f).quantize(palette=palette, dither=Image.Dither.NONE) for f in frames
+    )
+    pauses = [100] * len(rest) + [1500]
+    first.save(buffer, "gif", save_all=True, append_images=rest, duration=pauses, loop=0)
+    return buffer.getvalue()

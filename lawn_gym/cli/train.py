@@ -1,0 +1,74 @@
+"""`lawn-gym train`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from lawn_gym._checks import require_extra
+from lawn_gym.cli import options
+
+
+def train(
+    out: Annotated[Path, Option(metavar="DIR", help="The run's folder.")],
+    recipe_file: Annotated[
+        Path | None, Argument(metavar="[RECIPE]", help="A TOML recipe; see agents/.")
+    ] = None,
+    task: options.Task = None,
+    algo: Annotated[str | None, Option(metavar="ppo|sac|td3", help="Default: ppo.")] = None,
+    steps: Annotated[
+        int | None, Option(help="Transitions to learn from; UAV-steps for a shared network.")
+    ] = None,
+    seed: Annotated[int | None, Option(help="Default: 0.")] = None,
+    shared: Annotated[
+        bool | None,
+        Option("--shared/--central", help="One network for each UAV, or for the fleet."),
+    ] = None,
+    file: options.ScenarioFile = None,
+    changes: options.Changes = None,
+    resume: Annotated[bool, Option("--resume", help="Continue the run in DIR.")] = False,
+) -> None:
+    """Train an agent with Stable-Baselines3."""
+    require_extra("train", "stable_baselines3", "tensorboard")
+    from lawn_gym.training import run
+    from lawn_gym.training.recipe import read_recipe
+
+    flags = {"task": task, "algo": algo, "steps": steps, "seed": seed, "shared": shared}
+    given = {name: value for name, value in flags.items() if value is not None}
+    stored = run.stored_settings(out) if resume else None
+    if stored and not recipe_file:
+        given = stored[0].model_dump() | given
+    recipe = read_recipe(recipe_file, given)
+    if stored and not (file or changes):
+        scenario = stored[1]
+    else:
+        base, scenario = options.choose_scenario(
+            task, file, options.read_changes(changes), recipe.task
+        )
+        recipe = recipe.model_copy(update={"task": base})
+
+    with options.progress_bar() as bar:
+        work, told = bar.add_task(f"{recipe.algo} on {recipe.task}", total=recipe.steps), set()
+
+        def watch(done: int, record: dict[str, Any]) -> None:
+            bar.update(work, completed=min(done, recipe.steps))
+            if record["curve"] and (point := record["curve"][-1])["steps"] not in told:
+                told.add(point["steps"])
+                print(
+                    f"{point['steps']:>11,} steps {point['seconds']:5.0f} s "
+                    f"{point['capacity'] / 1e6:8.2f} Mbit/s "
+                    f"{(point['capacity'] - record['iws']) / 1e6:+8.2f} over iws",
+                    flush=True,
+                )
+
+        try:
+            run.train(recipe, scenario, out, resume, watch)
+        except KeyboardInterrupt:
+            if (out / "run.json").exists():
+                print(
+                    f"Stopped. Continue with: lawn-gym train --resume --out {out}", file=sys.stderr
+                )
+            raise
+    print(f"Done. Score it with: lawn-gym leaderboard --policy {out}", end="")
+    print(f" --scenario {out / 'scenario.toml'} --allocation {recipe.allocation}")

@@ -1,0 +1,60 @@
+"""Paired evaluation of any policy: jobs, statistics, tables and the report."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+from lawn_gym.evaluation.seeds import EVALUATION
+from lawn_gym.settings import ScenarioSource, resolve_task
+from lawn_gym.tasks import DEFAULT_TASK
+
+__all__ = ["evaluate"]
+
+
+def evaluate(
+    policy: Any,
+    task: str = DEFAULT_TASK,
+    *,
+    episodes: int = 100,
+    seed: int = EVALUATION.start,
+    summary: bool = False,
+    scenario: ScenarioSource = None,
+    allocation: str = "max-min",
+    reward: str = "iws",
+    executor: Executor | None = None,
+    **fields: Any,
+) -> list[dict[str, Any]]:
+    """Play a policy on consecutive seeds, and return records for `pandas.DataFrame`, in SI units.
+
+    Args:
+        policy: anything with `predict`, a function of the observation, or what `--policy` takes.
+            A dictionary gives several by label; a list under a label holds its training runs.
+        task: the task's id. `scenario`, `allocation`, `reward` and `fields` are as in `gym.make`.
+        episodes: how many to play.
+        seed: the first seed; by default the first of the evaluation range.
+        summary: whether to return the leaderboard's rows, with intervals, the audit and an `iws`
+            row, in place of one record for each episode. A policy that fails then has its cause
+            under "error"; otherwise it raises a RuntimeError.
+        executor: where the jobs run; in this process by default.
+    """
+    # These load numba and SciPy, which `lawn-gym --help` should not wait for.
+    from lawn_gym.evaluation import formats, plan, rows, runner, sources
+
+    labelled = policy.items() if isinstance(policy, Mapping) else [(None, policy)]
+    entrants = [
+        sources.enter(source, label)
+        for label, runs in labelled
+        for source in (runs if isinstance(runs, list | tuple) else [runs])
+    ]
+    if not entrants:
+        raise ValueError("Give at least one policy.")
+    case, seeds = plan.Case(*resolve_task(task, scenario, fields)), plan.seed_range(seed, episodes)
+    entrants = plan.with_baseline(entrants) if summary else entrants
+    planned = [plan.plan_run(0, case, entrant, seeds, allocation, reward) for entrant in entrants]
+    results = runner.run_all([case], planned, executor)
+    if summary:
+        return [formats.flatten(row) for row in rows.summarise(results)[0]]
+    for run in results["runs"]:
+        if run["error"]:
+            raise RuntimeError(f"{run['label']} failed. {run['error']}")
+    return list(rows.episode_records(results))

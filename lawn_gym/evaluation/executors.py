@@ -1,0 +1,67 @@
+"""Where jobs run: in this process, on local cores, or on a Dask cluster."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+
+from lawn_gym._checks import require_extra, whole
+from lawn_gym.envs.threads import available_cores
+
+CONNECT_SECONDS = 5
+
+
+@contextmanager
+def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Executor | None]:
+    """None stands for this process."""
+    if scheduler is not None:
+        if workers is not None:
+            raise ValueError("The cluster decides the number of workers; leave out --workers.")
+        with _cluster(scheduler) as executor:
+            yield executor
+        return
+    count = available_cores() if workers is None else whole("workers", workers, 1, 1024)
+    if count == 1:
+        yield None
+        return
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent handles Ctrl-C.
+    sys.stdout = sys.stderr  # A policy that prints must not spoil --json.
+
+    def leave_with_parent() -> None:
+        parent = multiprocessing.parent_process()
+        if parent:
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    require_extra("cluster", "distributed")
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise ConnectionError(
+            f"Cannot reach a Dask scheduler at {address} ({error}). Check the address, and that "
+            "the scheduler runs."
+        ) from None
+    with client:
+        if not client.nthreads():
+            logging.getLogger("lawn_gym").warning("Waiting for workers to join %s.", address)
+        yield client.get_executor(pure=False)

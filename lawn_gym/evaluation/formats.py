@@ -1,0 +1,90 @@
+"""CSV, Markdown and LaTeX. In each, a user's text stays text."""
+
+import csv
+import html
+import io
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from lawn_gym.evaluation.rows import Record
+from lawn_gym.evaluation.tables import Section, Table
+
+_LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "ε": r"$\varepsilon$",
+}
+
+
+def flatten(row: Record) -> Record:
+    """A row with its audit spread over columns."""
+    flat = {name: value for name, value in row.items() if name != "audit"}
+    for audit in row.get("audit", ()):
+        flat[f"outage_rate_at_{audit['epsilon']:g}"] = audit["rate"]
+        flat[f"verdict_at_{audit['epsilon']:g}"] = audit["verdict"]
+    return flat
+
+
+def to_csv(records: Iterable[Record], columns: Iterable[str]) -> str:
+    def cell(value: Any) -> Any:
+        # A spreadsheet would run text that begins with one of these as a formula.
+        risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{value}" if risky else value
+
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({name: cell(value) for name, value in row.items()} for row in records)
+    return text.getvalue()
+
+
+def _markdown(text: str) -> str:
+    # A bracket opens a link only if a parenthesis follows, so intervals stay readable.
+    return re.sub(r"([\\`*_|~$]|(?<=\])\()", r"\\\1", html.escape(text, quote=False))
+
+
+def markdown_table(table: Table) -> str:
+    rule = ["---:" if table.is_numeric(i) else "---" for i in range(len(table.header))]
+    lines = [[_markdown(text) for text in table.header], rule]
+    lines += [[_markdown(cell.text) for cell in row] for row in table.rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def to_markdown(sections: list[Section]) -> str:
+    blocks = ["# Leaderboard"]
+    for section in sections:
+        blocks += [f"## {_markdown(section.title)}", section.about]
+        for table in section.tables:
+            blocks += [table.caption, markdown_table(table)]
+        blocks += [f"**Error:** {_markdown(failure)}" for failure in section.failures]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _latex(text: str) -> str:
+    return "".join(_LATEX.get(char, char) for char in text).replace("--", "-{}-")
+
+
+def to_latex(sections: list[Section]) -> str:
+    lines = [r"% Needs \usepackage{booktabs}."]
+    for section in sections:
+        for table in section.tables:
+            numeric = [table.is_numeric(i) for i in range(len(table.header))]
+            lines += [
+                r"\begin{table*}[!ht]\centering\footnotesize",
+                rf"\caption{{{_latex(f'{section.title}: {section.about} {table.caption}')}}}",
+                rf"\begin{{tabular}}{{{''.join('r' if n else 'l' for n in numeric)}}}\toprule",
+                " & ".join(map(_latex, table.header)) + r" \\ \midrule",
+            ]
+            for row in table.rows:
+                # Braces keep a label's [ or * from being read as part of the \\ before it.
+                cells = [f"{{{_latex(row[0].text)}}}"]
+                cells += [re.sub(r"(?<![e\w])-", "$-$", _latex(cell.text)) for cell in row[1:]]
+                lines.append(" & ".join(cells) + r" \\")
+            lines += [r"\bottomrule\end{tabular}", r"\end{table*}", ""]
+        lines += [f"% {failure}" for failure in section.failures]
+    return "\n".join(lines) + "\n"

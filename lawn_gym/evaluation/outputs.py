@@ -1,0 +1,92 @@
+"""A leaderboard's folder: results.json, and the tables, plots and report that are made from it."""
+
+import base64
+import io
+from pathlib import Path
+
+import jinja2
+from matplotlib.figure import Figure
+from PIL import Image
+
+from lawn_gym._plots import figure_bytes
+from lawn_gym._storage import digest, read_json, write_atomically, write_json
+from lawn_gym.evaluation import formats, plots, tables
+from lawn_gym.evaluation.rows import Record, episode_records, summarise
+from lawn_gym.evaluation.runner import RESULTS_VERSION
+
+RESULTS = "results.json"
+_SWEEP_PLOTS = ("sweep.png", "sweep.pdf")
+
+
+def read_results(folder: Path) -> Record:
+    return read_json(folder / RESULTS, "results", RESULTS_VERSION)
+
+
+def read_earlier(folder: Path) -> Record | None:
+    return read_results(folder) if (folder / RESULTS).exists() else None
+
+
+def _identity(results: Record) -> str:
+    return digest([results["seeds"], [(run["label"], run["key"]) for run in results["runs"]]])
+
+
+def store_results(folder: Path, results: Record) -> Path | None:
+    """Write results.json. One from other settings moves to a subfolder, which is returned."""
+    earlier, kept = read_earlier(folder), None
+    if earlier and _identity(earlier) != _identity(results):
+        kept = folder / "earlier" / _identity(earlier)
+        write_json(kept / RESULTS, earlier, indent=None)
+    write_json(folder / RESULTS, results, indent=None)
+    if earlier and earlier["sweep"] and not results["sweep"]:
+        for name in _SWEEP_PLOTS:
+            (folder / name).unlink(missing_ok=True)
+    return kept
+
+
+def write_outputs(folder: Path, results: Record, summary: list[list[Record]]) -> None:
+    sections = tables.sections(results, summary)
+    rows = [formats.flatten(row) for table in summary for row in table]
+    files: dict[str, str | bytes] = {
+        "leaderboard.csv": formats.to_csv(rows, {name: None for row in rows for name in row}),
+        "episodes.csv": formats.to_csv(
+            episode_records(results), next(episode_records(results), ())
+        ),
+        "leaderboard.md": formats.to_markdown(sections),
+        "leaderboard.tex": formats.to_latex(sections),
+    }
+    sweep = plots.sweep(results, summary) if results["sweep"] else None
+    if sweep:
+        files |= {name: figure_bytes(sweep, name[-3:], dpi=200) for name in _SWEEP_PLOTS}
+    cases = [
+        {"section": section, "scenario": results["cases"][index]["scenario"]}
+        | {
+            plot.__name__: _embed(plot(results, index))
+            for plot in (plots.over_time, plots.paths)
+            if section.tables
+        }
+        for index, section in enumerate(sections)
+    ]
+    page = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
+    files["report.html"] = jinja2.Template(page, autoescape=True, trim_blocks=True).render(
+        cases=cases, versions=results["versions"], sweep=sweep and _embed(sweep)
+    )
+    for name, content in files.items():
+        write_atomically(folder / name, content)
+
+
+def rebuild(folder: Path) -> None:
+    results = read_results(folder)
+    try:
+        write_outputs(folder, results, summarise(results))
+    except (LookupError, TypeError, AttributeError) as error:
+        raise ValueError(
+            f"{folder / RESULTS} is damaged ({error!r}); restore it or run again."
+        ) from None
+
+
+def _embed(figure: Figure) -> str:
+    # A palette makes the page about a third of the size.
+    image = Image.open(io.BytesIO(figure_bytes(figure, "png"))).convert("RGB")
+    buffer = io.BytesIO()
+    image.quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(buffer, "png")
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -1,0 +1,101 @@
+"""From stored results to records: one for each episode, or one for each row of the leaderboard."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from lawn_gym._checks import Array
+from lawn_gym.evaluation import statistics
+from lawn_gym.evaluation.plan import BASELINE
+from lawn_gym.model.constants import per_uav
+from lawn_gym.scenario import restore
+
+Record = dict[str, Any]
+# A flight has arrived if it ends this near to its destination, in m.
+ARRIVAL = 1.0
+
+
+def _head(results: Record, run: Record) -> Record:
+    case = results["cases"][run["case"]]
+    swept = {results["sweep"]: case["value"]} if results["sweep"] else {}
+    return {"task": case["task"], **swept, "policy": run["label"]}
+
+
+def episode_records(results: Record) -> Iterator[Record]:
+    for run in results["runs"]:
+        if run["error"]:
+            continue
+        case, columns = results["cases"][run["case"]], run["episodes"]
+        head, slots = _head(results, run), restore(case["scenario"]).num_slots
+        for i, capacity in enumerate(columns["capacity"]):
+            yield head | {
+                "source": run["source"],
+                "seed": columns["seed"][i],
+                "capacity": capacity,
+                "mean_reward": capacity / case["ceiling"],
+                "outage_rate": sum(columns["outages"][i]) / slots / len(columns["outages"][i]),
+                "nees": columns["nees"][i],
+                "decision_time": columns["decision_time"][i],
+                "largest_miss": max(columns["miss"][i]) if columns["miss"][i] else None,
+            }
+
+
+def group_runs(results: Record, case: int) -> dict[str, list[Record]]:
+    groups: dict[str, list[Record]] = {}
+    for run in results["runs"]:
+        if run["case"] == case:
+            groups.setdefault(run["label"], []).append(run)
+    return groups
+
+
+def summarise(results: Record) -> list[list[Record]]:
+    """For each case its rows, the best first and the failed last."""
+    tables = []
+    for index in range(len(results["cases"])):
+        groups = group_runs(results, index)
+        baseline = groups.get(BASELINE, [{"error": "absent"}])
+        reference = None if baseline[0]["error"] else _column(baseline, "capacity")
+        rows = [_row(results, runs, reference) for runs in groups.values()]
+        tables.append(sorted(rows, key=lambda row: -row.get("capacity", -1.0)))
+    return tables
+
+
+def _column(runs: list[Record], name: str) -> Array:
+    return np.array([run["episodes"][name] for run in runs])
+
+
+def _estimate(name: str, table: Array, statistic: Any = np.mean) -> Record:
+    low, high = statistics.interval(table, statistic)
+    return {name: float(statistic(table, axis=None)), f"{name}_low": low, f"{name}_high": high}
+
+
+def _row(results: Record, runs: list[Record], reference: Array | None) -> Record:
+    case = results["cases"][runs[0]["case"]]
+    allocates = any(run["allocation"] == "agent" for run in runs)
+    row = _head(results, runs[0]) | {
+        "controls": "positions and allocation" if allocates else "positions",
+        "runs": len(runs),
+        "episodes": results["seeds"]["count"],
+        "error": next((run["error"] for run in runs if run["error"]), None),
+    }
+    if row["error"]:
+        return row
+    scenario, capacity = restore(case["scenario"]), _column(runs, "capacity")
+    row |= _estimate("capacity", capacity)
+    row["shortfall"] = case["ceiling"] - row["capacity"]
+    row |= _estimate("iqm", capacity, statistics.interquartile_mean)
+    row["worst_tenth"] = statistics.worst_tenth(capacity)
+    if reference is not None:
+        row |= _estimate("over_iws", capacity - reference)
+        row["wins"] = float(np.mean(capacity > reference))
+    row["decision_time"] = float(_column(runs, "decision_time").mean())
+    row["nees"] = float(_column(runs, "nees").mean())
+    if scenario.destinations is not None:
+        row["arrivals"] = float(np.mean(_column(runs, "miss") <= ARRIVAL))
+    audits = statistics.audit_fleet(
+        _column(runs, "outages"), scenario.num_slots, per_uav(scenario, "epsilon")
+    )
+    verdicts = {audit["verdict"] for audit in audits}
+    promise = next(v for v in ("broken", "kept", "too few slots") if v in verdicts)
+    return row | {"promise": promise, "audit": audits}

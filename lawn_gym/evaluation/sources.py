@@ -1,0 +1,174 @@
+"""Where a policy comes from: a shipped name, stored weights, a .zip, a module or an object."""
+
+import hashlib
+import importlib
+import inspect
+import re
+import sys
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lawn_gym._checks import Array, require_extra, unknown
+from lawn_gym.policies import catalogue
+from lawn_gym.policies.catalogue import POLICIES
+
+_FACTORY = re.compile(r"(.+\.py|[\w.]+):(\w+)")
+
+
+class Entrant(NamedTuple):
+    """A policy in a leaderboard. Entrants with one label are runs of one row."""
+
+    label: str
+    source: Any  # text, or the policy itself
+    home: str = ""  # the folder that relative paths and modules are found from
+
+    @property
+    def name(self) -> str:
+        return self.source if isinstance(self.source, str) else type(self.source).__name__
+
+    @property
+    def kind(self) -> str | None:
+        return _kind(self.source, Path(self.home)) if isinstance(self.source, str) else "object"
+
+    @property
+    def path(self) -> Path:
+        return Path(self.home) / Path(self.source).expanduser()
+
+
+def _kind(text: str, home: Path) -> str | None:
+    if text in POLICIES:
+        return "shipped"
+    if _FACTORY.fullmatch(text):
+        return "module"
+    path = home / Path(text).expanduser()
+    if text and path.exists():
+        return "zip" if path.suffix.lower() == ".zip" else "weights"
+    return None
+
+
+def enter(source: Any, label: str | None = None) -> Entrant:
+    source = str(source) if isinstance(source, PathLike) else source
+    entrant = Entrant("", source, str(Path.cwd()))
+    if entrant.kind is None:
+        if re.search(r"[/\\.]", source):
+            raise ValueError(f"{source} does not exist. Check the policy's path.")
+        raise unknown("policy", source, POLICIES)
+    if entrant.kind == "object" and not callable(getattr(source, "predict", source)):
+        raise ValueError(f"A policy needs a predict method, or must be callable; not {source!r}.")
+    if label is None:
+        label = getattr(source, "__name__", entrant.name)
+    if not isinstance(label, str) or not label.strip() or not label.isprintable():
+        raise ValueError(f"The label {label!r} must be one line of visible text.")
+    return entrant._replace(label=label)
+
+
+def parse_entrant(text: str) -> Entrant:
+    """Read SOURCE or LABEL=SOURCE. Either part may hold an equals sign."""
+    cuts = [match.start() for match in re.finditer("=", text)]
+    kind = _kind(text, Path.cwd())
+    if not cuts or kind in ("zip", "weights"):
+        return enter(text)
+    found = (cut for cut in cuts if _kind(text[cut + 1 :], Path.cwd()) not in (None, "module"))
+    cut = next(found, cuts[-1])
+    return enter(text[cut + 1 :], text[:cut])
+
+
+def find_factory(entrant: Entrant) -> Any:
+    """Import a `module:factory`. Only a name that does not exist raises MissingFactory."""
+    module, _, name = entrant.source.rpartition(":")
+    folder = Path(entrant.home)
+    if module.endswith(".py"):
+        folder, module = (folder / module).parent, Path(module).stem
+    if str(folder) not in sys.path:
+        sys.path.insert(0, str(folder))
+    try:
+        loaded = importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        if not f"{module}.".startswith(f"{error.name}."):
+            raise
+        raise MissingFactory(f"There is no module {module!r} in {folder} or installed.") from None
+    if not hasattr(loaded, name):
+        public = [other for other in vars(loaded) if not other.startswith("_")]
+        raise MissingFactory(f"{loaded.__file__}: {unknown('factory', name, public)}")
+    return getattr(loaded, name)
+
+
+class MissingFactory(ValueError):
+    """A mistyped `module:factory`, as opposed to one whose own code fails."""
+
+
+def load(entrant: Entrant, env: Any) -> Any:
+    kind = entrant.kind
+    if kind == "object":
+        return entrant.source
+    if kind == "module":
+        factory = find_factory(entrant)
+        return factory(env) if _parameters(factory) != set() else factory()
+    if kind == "zip":
+        require_extra("train", "stable_baselines3")
+        # The one import down the layers: only torch can open a .zip.
+        from lawn_gym.training.stored import load_model
+
+        return load_model(entrant.path, env)
+    if kind == "weights" and not entrant.path.is_dir() and entrant.path.suffix != ".npz":
+        raise ValueError(
+            f"{entrant.source} is no policy. Give a run's folder, a .npz, a .zip or module:factory."
+        )
+    return catalogue.make(entrant.source if kind == "shipped" else entrant.path, env)
+
+
+def fingerprint(entrant: Entrant) -> str:
+    """A hash of the files that decide the policy's actions, as far as they can be known."""
+    files: list[Path] = []
+    if entrant.kind == "weights":
+        files = [catalogue.weights_file(entrant.path)]
+    elif entrant.kind == "zip":
+        files = [entrant.path, *sorted(entrant.path.parent.rglob("*.pkl"))]
+    elif entrant.kind == "module":
+        module = entrant.source.rpartition(":")[0]
+        loaded = sys.modules.get(Path(module).stem if module.endswith(".py") else module)
+        if file := getattr(loaded, "__file__", None):
+            files = sorted({Path(file), *Path(file).parent.glob("*.py")})
+    digest = hashlib.sha256(entrant.name.encode())
+    for path in files:
+        with path.open("rb") as stream:
+            digest.update(hashlib.file_digest(stream, "sha256").digest())
+    return digest.hexdigest()
+
+
+def _parameters(function: Any) -> set[str] | None:
+    """The names that it takes, or None if it takes any keyword or will not say."""
+    try:
+        parameters = inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return None
+    open_ended = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+    return None if open_ended else set(parameters)
+
+
+class Actor:
+    """One way to call anything with `predict`, or a plain function of the observation."""
+
+    def __init__(self, policy: Any) -> None:
+        self.policy = policy
+        self._takes = _parameters(policy.predict) if hasattr(policy, "predict") else set()
+
+    def reset(self, seed: int) -> None:
+        self._state, self._first = None, True
+        if reset := getattr(self.policy, "reset", None):
+            takes = _parameters(reset)
+            reset(**({"seed": seed} if takes is None or "seed" in takes else {}))
+
+    def __call__(self, observation: Array) -> Any:
+        if not hasattr(self.policy, "predict"):
+            return self.policy(observation)
+        start, self._first = np.array([self._first]), False
+        offered = {"state": self._state, "episode_start": start, "deterministic": True}
+        taken = {k: v for k, v in offered.items() if self._takes is None or k in self._takes}
+        action = self.policy.predict(observation, **taken)
+        if isinstance(action, tuple) and len(action) == 2 and np.ndim(action[0]):
+            action, self._state = action
+        return action

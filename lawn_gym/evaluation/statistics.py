@@ -1,0 +1,102 @@
+"""Intervals and the outage audit. Slots are correlated, so whole episodes are resampled."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from lawn_gym._checks import Array
+
+RESAMPLES = 2000
+# An ε is judged once its slots would hold this many outages at the promised rate.
+EXPECTED_OUTAGES = 10
+_AUDIT_EPISODES = 10
+
+
+def interquartile_mean(values: Array, axis: int | None = -1) -> Any:
+    return stats.trim_mean(values, 0.25, axis=axis)
+
+
+def worst_tenth(values: Array) -> float:
+    return float(np.sort(values, axis=None)[: math.ceil(values.size / 10)].mean())
+
+
+def _bootstrap(data: Any, statistic: Any, size: int, level: float) -> Any:
+    return stats.bootstrap(
+        data,
+        statistic,
+        n_resamples=RESAMPLES,
+        batch=max(200_000 // size, 1),
+        vectorized=True,
+        confidence_level=level,
+        method="percentile",
+        rng=np.random.default_rng(0),
+    )
+
+
+def interval(table: Array, statistic: Callable[..., Any] = np.mean) -> tuple[Any, Any]:
+    """A 95% interval for a statistic of `table`, (runs, episodes); None's for one episode.
+
+    A plain bootstrap is too narrow for few samples, so Student's t widens it.
+    """
+    runs, episodes = table.shape
+    if episodes < 2:
+        return None, None
+    if np.ptp(table) == 0:
+        return float(table[0, 0]), float(table[0, 0])
+    if runs == 1:
+        reach = stats.t.ppf(0.975, episodes - 1) * math.sqrt(episodes / (episodes - 1))
+        level = min(2 * stats.norm.cdf(reach) - 1, 0.9999)
+        low, high = _bootstrap((table[0],), statistic, episodes, level).confidence_interval
+        return float(low), float(high)
+
+    def crossed(rows: Array, columns: Array, axis: int) -> Any:
+        drawn = table[rows.astype(int)[..., :, None], columns.astype(int)[..., None, :]]
+        return statistic(drawn.reshape(*drawn.shape[:-2], -1), axis=-1)
+
+    indices = np.arange(runs), np.arange(episodes)
+    error = _bootstrap(indices, crossed, table.size, 0.95).standard_error
+    sizes = np.array([runs, episodes])
+    parts = np.array([table.mean(1).var(ddof=1), table.mean(0).var(ddof=1)]) / sizes + 1e-100
+    freedom = parts.sum() ** 2 / (parts**2 / (sizes - 1)).sum()  # Welch and Satterthwaite
+    unbiased = error * math.sqrt(parts.sum() / (parts * (sizes - 1) / sizes).sum())
+    centre, reach = statistic(table.ravel(), axis=-1), stats.t.ppf(0.975, freedom) * unbiased
+    return float(centre - reach), float(centre + reach)
+
+
+def audit(outages: Array, slots: int, epsilon: float) -> dict[str, Any]:
+    """Judge one ε from each episode's count of outages, out of `slots` slots in each."""
+    episodes, rates = len(outages), outages / slots
+    low, high = interval(rates[None]) if outages.any() else (None, None)
+    broken = False
+    if rates.mean() > epsilon:
+        # Markov's inequality bounds the chance of an episode's outages, however they cluster.
+        # It catches a small ε, whose few bad episodes a bootstrap cannot tell from none.
+        expected = slots * epsilon
+        spread_out = stats.binom.sf(np.count_nonzero(outages) - 1, episodes, min(expected, 1))
+        broken = min(spread_out, episodes * expected / outages.max()) < 0.001
+        if episodes >= _AUDIT_EPISODES and not broken:
+            bounds = _bootstrap((rates,), np.mean, episodes, 0.998).confidence_interval
+            broken = bounds.low > epsilon
+    enough = episodes >= _AUDIT_EPISODES and episodes * slots * epsilon >= EXPECTED_OUTAGES - 1e-9
+    return {
+        "epsilon": epsilon,
+        "slots": episodes * slots,
+        "outages": int(outages.sum()),
+        "rate": float(rates.mean()),
+        "rate_low": low,
+        "rate_high": high,
+        "verdict": "broken" if broken else "kept" if enough else "too few slots",
+    }
+
+
+def audit_fleet(outages: Array, num_slots: int, epsilons: Array) -> list[dict[str, Any]]:
+    """One audit for each distinct ε, the largest first. `outages` is (runs, episodes, K)."""
+    audits = []
+    for epsilon in np.unique(epsilons)[::-1]:
+        group = outages[..., epsilons == epsilon]
+        slots = num_slots * group.shape[0] * group.shape[2]
+        audits.append(audit(group.sum(axis=(0, 2)), slots, float(epsilon)))
+    return audits

@@ -1,0 +1,147 @@
+"""The leaderboard's tables as cells of plain text, which every output format then escapes."""
+
+from typing import Any, NamedTuple
+
+from lawn_gym.evaluation.rows import ARRIVAL, Record
+from lawn_gym.evaluation.seeds import EVALUATION
+from lawn_gym.evaluation.statistics import EXPECTED_OUTAGES
+from lawn_gym.scenario import task_scenario
+
+_AUDIT_COLUMNS = 6
+
+
+class Cell(NamedTuple):
+    text: str
+    value: float | None = None  # what a numeric column sorts by
+
+
+class Table(NamedTuple):
+    caption: str
+    header: list[str]
+    rows: list[list[Cell]]
+
+    def is_numeric(self, column: int) -> bool:
+        return any(row[column].value is not None for row in self.rows)
+
+
+class Section(NamedTuple):
+    title: str
+    about: str
+    tables: list[Table]
+    failures: list[str]
+
+
+def case_title(results: Record, case: Record) -> str:
+    plain = task_scenario(case["task"]).model_dump(mode="json")
+    changes = {k: v for k, v in case["scenario"].items() if plain.get(k) != v}
+    if results["sweep"]:
+        changes[results["sweep"]] = case["value"]
+    shown = [
+        f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
+        for name, value in changes.items()
+        if not isinstance(value, list)
+    ]
+    lists = [f"other {name}" for name, value in changes.items() if isinstance(value, list)]
+    return ", ".join([case["task"], *shown, *lists])
+
+
+def sections(results: Record, summary: list[list[Record]]) -> list[Section]:
+    seeds, made = results["seeds"], []
+    for case, rows in zip(results["cases"], summary, strict=True):
+        about = (
+            f"{seeds['count']:,} episodes from seed {seeds['first']}; reward {results['reward']}; "
+            f"ceiling {case['ceiling'] / 1e6:.2f} Mbit/s."
+        )
+        if seeds["first"] not in EVALUATION or seeds["first"] + seeds["count"] > EVALUATION.stop:
+            about += " These are not evaluation seeds, so training may have met them."
+        done = [row for row in rows if not row["error"]]
+        failures = [f"{row['policy']} failed. {row['error']}" for row in rows if row["error"]]
+        tables = [_scores(done), _tails(done), _audit(done)] if done else []
+        made.append(Section(case_title(results, case), about, tables, failures))
+    return made
+
+
+def _name(row: Record) -> Cell:
+    runs = f" ({row['runs']} runs)" if row["runs"] > 1 else ""
+    return Cell(row["policy"] + runs + (" (!)" if row["promise"] == "broken" else ""))
+
+
+def _mbits(row: Record, name: str, form: str = ".2f") -> Cell:
+    if name not in row or (name == "over_iws" and row["policy"] == "iws"):
+        return Cell("", 0.0)
+    text = f"{row[name] / 1e6:{form}}"
+    if row.get(f"{name}_low") is not None:
+        text += f" [{row[f'{name}_low'] / 1e6:{form}}, {row[f'{name}_high'] / 1e6:{form}}]"
+    return Cell(text, row[name])
+
+
+def _number(value: Any, form: str) -> Cell:
+    return Cell("", 0.0) if value is None else Cell(f"{value:{form}}", value)
+
+
+def _difference_form(row: Record) -> str:
+    size = abs(row.get("over_iws", 0.0))
+    return "+.3f" if size < 1e6 else "+.2f" if size < 1e7 else "+.1f"
+
+
+def _scores(rows: list[Record]) -> Table:
+    cells = [
+        [
+            _name(row),
+            _mbits(row, "capacity"),
+            _mbits(row, "shortfall"),
+            _mbits(row, "over_iws", _difference_form(row)),
+            _number(row["decision_time"] * 1e3, ".2f"),
+        ]
+        for row in rows
+    ]
+    return Table(
+        "Smallest capacity in Mbit/s, with 95% intervals, and the time of a decision.",
+        ["Policy", "Mean", "Shortfall", "Paired, over iws", "ms"],
+        cells,
+    )
+
+
+def _tails(rows: list[Record]) -> Table:
+    header = ["Policy", "Controls", "Interquartile mean", "Worst tenth", "Wins"]
+    caption = "Wins are the episodes above iws."
+    cells = [
+        [
+            _name(row),
+            Cell("+ allocation" if "allocation" in row["controls"] else "positions"),
+            _mbits(row, "iqm"),
+            _mbits(row, "worst_tenth"),
+            _number(None if row["policy"] == "iws" else row.get("wins"), ".0%"),
+            *([_number(row["arrivals"], ".1%")] if "arrivals" in row else []),
+        ]
+        for row in rows
+    ]
+    if "arrivals" in rows[0]:
+        header.append("Arrivals")
+        caption += f" Arrivals end within {ARRIVAL:g} m of the destination."
+    return Table(f"The middle and the tail, in Mbit/s. {caption}", header, cells)
+
+
+def _audit(rows: list[Record]) -> Table:
+    marks = {"kept": "", "broken": " (!)", "too few slots": " ?"}
+    epsilons = [audit["epsilon"] for audit in rows[0]["audit"]]
+    cells = [
+        [
+            _name(row),
+            *(
+                Cell((f"{a['rate']:.1e}" if a["rate"] else "0") + marks[a["verdict"]], a["rate"])
+                for a in row["audit"][:_AUDIT_COLUMNS]
+            ),
+            _number(row["nees"], ".2f" if row["nees"] < 1e3 else ".1e"),
+            Cell(row["promise"]),
+        ]
+        for row in rows
+    ]
+    caption = (
+        "Realised outage rate at each promised ε. (!) marks a broken promise, and ? too few slots "
+        f"to judge: that takes {EXPECTED_OUTAGES}/ε. An honest filter has a NEES of 2."
+    )
+    if len(epsilons) > _AUDIT_COLUMNS:
+        caption += " The last column covers every ε; the JSON lists them all."
+    header = [f"ε = {epsilon:g}" for epsilon in epsilons[:_AUDIT_COLUMNS]]
+    return Table(caption, ["Policy", *header, "NEES", "Promise"], cells)

@@ -1,0 +1,27 @@
+"""The learning curve of a run."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from lawn_gym._plots import save_figure, shortfall_axis
+
+
+def draw_curve(record: dict[str, Any], path: Path) -> None:
+    recipe, ceiling = record["recipe"], record["ceiling"]
+    steps = [point["steps"] for point in record["curve"]]
+    capacity = [point["capacity"] for point in record["curve"]]
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    plain, close = figure.subplots(1, 2)
+    for axes, scale in ((plain, lambda c: c / 1e6), (close, lambda c: (ceiling - c) / 1e6)):
+        axes.plot(steps, [scale(c) for c in capacity], marker=".", label=recipe["algo"])
+        axes.axhline(scale(record["iws"]), color="black", linestyle="--", label="iws")
+        axes.set_xlabel("UAV-steps" if recipe["shared"] else "Steps")
+        axes.grid(alpha=0.3)
+    plain.set_ylabel("Smallest capacity (Mbit/s)")
+    plain.legend()
+    shortfall_axis(close)
+    episodes = recipe["evaluation_episodes"]
+    figure.suptitle(f"{recipe['task']}, seed {recipe['seed']}, {episodes} validation episodes")
+    save_figure(figure, path)

@@ -1,0 +1,63 @@
+"""What to train, and how: the contents of a recipe file."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from lawn_gym._checks import choose, unknown
+from lawn_gym._documents import read_document
+from lawn_gym.tasks import DEFAULT_TASK, TASKS
+
+# A recipe's own hyperparameters go on top of these, and these on top of the library's.
+HYPERPARAMETERS: dict[str, dict[str, Any]] = {
+    "ppo": {"gamma": 0.97, "learning_rate": 1e-3, "n_steps": 50, "batch_size": 1600},
+    "sac": {"gamma": 0.97, "buffer_size": 200_000, "learning_starts": 5000, "gradient_steps": 8},
+    "td3": {"gamma": 0.97, "buffer_size": 200_000, "learning_starts": 5000, "gradient_steps": 8},
+}
+
+
+class Recipe(BaseModel):
+    """docs/training.md describes the fields."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True)
+
+    version: Literal[1] = 1
+    task: str = DEFAULT_TASK
+    allocation: Literal["max-min", "agent"] = "max-min"
+    algo: Literal["ppo", "sac", "td3"] = "ppo"
+    steps: int = Field(2_560_000, ge=1, le=10**12)
+    seed: int = Field(0, ge=0, lt=2**32)
+    shared: bool = True
+    folded: bool = True
+    shaped: bool = True
+    streams: int = Field(256, ge=1, le=65_536)
+    layers: list[int] = Field([64, 64], min_length=1, max_length=8)
+    anneal: bool = True
+    evaluations: int = Field(20, ge=1, le=10_000)
+    evaluation_episodes: int = Field(32, ge=1, le=10_000)
+    hyperparameters: dict[str, bool | int | float | str] = {}
+
+
+def read_recipe(path: Path | None, changes: dict[str, Any]) -> Recipe:
+    """The default recipe, or that of a TOML file, with `changes` on top."""
+    if path and path.suffix.lower() != ".toml":
+        raise ValueError(f"{path}: a recipe is a .toml file. The folder agents/ has examples.")
+    fields = (read_document(path) if path else {}) | changes
+    try:
+        for name in fields:
+            if name not in Recipe.model_fields:
+                raise unknown("recipe field", name, Recipe.model_fields)
+        try:
+            recipe = Recipe(**fields)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise ValueError(
+                f"{first['loc'][0]}: {first['msg']}, not {first['input']!r}."
+            ) from None
+        choose("task", recipe.task, TASKS)
+        if not all(1 <= width <= 4096 for width in recipe.layers):
+            raise ValueError("layers: give widths from 1 to 4,096.")
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}" if path else str(error)) from None
+    return recipe

@@ -1,0 +1,159 @@
+"""A training run in a folder: start or resume it, and evaluate and save it as it goes."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import configure
+from stable_baselines3.common.utils import set_random_seed
+
+from lawn_gym._storage import owned, read_json, stamp, versions, write_atomically, write_json
+from lawn_gym.envs.vector import LawnVectorEnv
+from lawn_gym.evaluation.seeds import TRAINING, VALIDATION
+from lawn_gym.policies.base import Policy
+from lawn_gym.policies.network import Trained
+from lawn_gym.policies.robust import Iws
+from lawn_gym.scenario import Scenario, restore
+from lawn_gym.settings import template
+from lawn_gym.training import checkpoint, learner
+from lawn_gym.training.curve import draw_curve
+from lawn_gym.training.recipe import Recipe
+
+# A kill loses at most this much work, however rare the evaluations are.
+_CHECKPOINT_SECONDS = 60
+
+# Told the steps done and the run's record.
+Watcher = Callable[[int, dict[str, Any]], None]
+
+
+def stored_settings(folder: Path) -> tuple[Recipe, Scenario]:
+    record = read_json(folder / "run.json", "run", checkpoint.RUN_VERSION)
+    return Recipe(**record["recipe"]), restore(record["scenario"])
+
+
+def train(
+    recipe: Recipe,
+    scenario: Scenario,
+    folder: Path,
+    resume: bool = False,
+    watch: Watcher = lambda steps, record: None,
+) -> dict[str, Any]:
+    """Train up to `recipe.steps`, and return the record that run.json holds."""
+    # These networks are too small to gain from threads, and one thread repeats exactly.
+    torch.set_num_threads(1)
+    streams = learner.make_streams(recipe, scenario)
+    model = learner.make_model(recipe, streams)
+    _check_folder(recipe, scenario, folder, resume)
+    with owned(folder):
+        _check_folder(recipe, scenario, folder, resume)
+        for draft in folder.glob(".*.tmp"):
+            draft.unlink()
+        run = _Run(recipe, scenario, folder, watch)
+        if (folder / "model.zip").exists():
+            run.record |= checkpoint.read_record(folder / "model.zip") or {}
+            run.record["recipe"] = recipe.model_dump()
+            model = checkpoint.load(folder / "model.zip", type(model), streams)
+        write_json(folder / "run.json", run.record)
+        write_atomically(folder / "scenario.toml", template(recipe.task, scenario))
+        # A resumed run must not meet the same episodes again.
+        generator = np.random.default_rng([recipe.seed, model.num_timesteps])
+        set_random_seed(int(generator.integers(2**32)))
+        streams.seed(int(generator.integers(TRAINING.stop - streams.num_envs)))
+        model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
+        run.init_callback(model)
+        try:
+            if model.num_timesteps < recipe.steps:
+                model.learn(recipe.steps - model.num_timesteps, run, reset_num_timesteps=False)
+            run.evaluate_and_save()
+        finally:
+            model.logger.close()
+    return run.record
+
+
+def _check_folder(recipe: Recipe, scenario: Scenario, folder: Path, resume: bool) -> None:
+    if not resume:
+        if folder.exists() and any(path.name != ".lock" for path in folder.iterdir()):
+            raise ValueError(
+                f"{folder} is not empty. Add --resume to continue a run in it, "
+                "or choose another folder."
+            )
+        return
+    stored = stored_settings(folder)
+    changed = [
+        name
+        for old, new in zip(stored, (recipe, scenario), strict=True)
+        for name, value in new
+        if name != "steps" and getattr(old, name) != value
+    ]
+    if changed:
+        raise ValueError(
+            f"The run in {folder} has another {', '.join(changed)}. Only --steps may change on "
+            "--resume; use a new folder for other settings."
+        )
+
+
+class _Run(BaseCallback):
+    def __init__(self, recipe: Recipe, scenario: Scenario, folder: Path, watch: Watcher) -> None:
+        super().__init__()
+        self.recipe, self.scenario, self.folder, self.watch = recipe, scenario, folder, watch
+        self.saved_at = time.monotonic()
+        self.validation = LawnVectorEnv(
+            recipe.evaluation_episodes, scenario=scenario, allocation=recipe.allocation
+        )
+        content = {
+            "recipe": recipe.model_dump(),
+            "scenario": scenario.model_dump(mode="json"),
+            "versions": versions("stable-baselines3", "torch"),
+            "ceiling": self.validation.ceiling,
+            "iws": self._validate(Iws(scenario, recipe.allocation)),
+            "steps": 0,
+            "seconds": 0.0,
+            "curve": [],
+        }
+        self.record = stamp("run", checkpoint.RUN_VERSION, content)
+
+    def evaluate_and_save(self, evaluate: bool = True) -> None:
+        record, steps = self.record, self.model.num_timesteps
+        origin = {name: record[name] for name in ("recipe", "scenario", "versions")}
+        network = learner.export(self.model, self.recipe, origin | {"steps": steps})
+        if steps > record["steps"]:
+            record["seconds"] += time.monotonic() - self.saved_at
+        record["steps"], self.saved_at = steps, time.monotonic()
+        if evaluate and not (record["curve"] and record["curve"][-1]["steps"] == steps):
+            capacity = self._validate(Trained(self.scenario, self.recipe.allocation, network))
+            point = {"steps": steps, "seconds": record["seconds"], "capacity": capacity}
+            record["curve"].append(point)
+            self.logger.record("validation/capacity_mbps", capacity / 1e6)
+            self.logger.record("validation/over_iws_mbps", (capacity - record["iws"]) / 1e6)
+            self.logger.dump(steps)
+        # model.zip comes first: the other files are made again from it after a kill.
+        checkpoint.save(self.folder / "model.zip", self.model, record)
+        network.save(self.folder / "weights.npz")
+        write_json(self.folder / "run.json", record)
+        draw_curve(record, self.folder / "curve.png")
+        self.watch(steps, record)
+
+    def _on_rollout_start(self) -> None:
+        """Here the model has learnt from all of its steps so far."""
+        curve, steps = self.record["curve"], self.model.num_timesteps
+        period = self.recipe.steps / self.recipe.evaluations
+        due = not curve or steps // period > curve[-1]["steps"] // period
+        if due or time.monotonic() - self.saved_at > _CHECKPOINT_SECONDS:
+            self.evaluate_and_save(due)
+
+    def _on_step(self) -> bool:
+        self.watch(self.model.num_timesteps, self.record)
+        return True
+
+    def _validate(self, policy: Policy) -> float:
+        """The mean smallest capacity on the validation seeds, in bit/s."""
+        observations, _ = self.validation.reset(seed=VALIDATION.start)
+        total = 0.0
+        for _ in range(self.scenario.num_slots):
+            observations, rewards, *_ = self.validation.step(policy.predict(observations)[0])
+            total += float(rewards.mean())
+        return total / self.scenario.num_slots * self.validation.ceiling

@@ -1,0 +1,82 @@
+"""Open a Stable-Baselines3 .zip as a policy. Opening one runs its author's code."""
+
+import json
+import pickle
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import stable_baselines3 as sb3
+import torch
+from stable_baselines3.common.vec_env import VecNormalize
+
+from lawn_gym.policies.catalogue import check_fit, fit_network
+from lawn_gym.training import checkpoint, learner
+from lawn_gym.training.recipe import Recipe
+
+
+def load_model(path: Path, env: Any) -> Any:
+    torch.set_num_threads(1)
+    record = checkpoint.read_record(path)
+    # A replay buffer is of no use here, and can take gigabytes.
+    model = _algorithm(path).load(path, device="cpu", custom_objects={"buffer_size": 1})
+    if record:
+        network = learner.export(model, Recipe(**record["recipe"]), {})
+        return fit_network(path, network, env.scenario, env.allocation)
+    shapes = model.observation_space.shape, model.action_space.shape
+    check_fit(path, shapes, env.scenario, env.allocation)
+    statistics = _statistics_file(path)
+    if statistics is None:
+        return model
+    normalizer = pickle.loads(statistics.read_bytes())
+    if not isinstance(normalizer, VecNormalize) or normalizer.observation_space.shape != shapes[0]:
+        raise ValueError(f"{statistics} holds no VecNormalize statistics for {path}. Move it away.")
+    return lambda seen: model.predict(normalizer.normalize_obs(seen), deterministic=True)[0]
+
+
+def _algorithm(path: Path) -> Any:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            data = json.loads(archive.read("data"))
+        module = data["policy_class"]["__module__"]
+    except (KeyError, ValueError):
+        raise ValueError(
+            f"{path} is no Stable-Baselines3 model. Write it with model.save."
+        ) from None
+    if module.startswith("sb3_contrib") or not {"n_steps", "buffer_size"} & set(data):
+        raise ValueError(f"{path} needs another library. Load it in a module:factory of your own.")
+    if "n_steps" in data:
+        return sb3.PPO if "clip_range" in data else sb3.A2C
+    return sb3.SAC if "target_entropy" in data else sb3.TD3
+
+
+def _statistics_file(path: Path) -> Path | None:
+    """The model's VecNormalize file, by the names that Stable-Baselines3 and its zoo use."""
+
+    def plain(name: str) -> str:
+        return name.lower().replace("_", "").replace("-", "").replace(".", "")
+
+    beside = [*path.parent.glob("*.pkl"), *path.parent.glob("*/vecnormalize.pkl")]
+    owners = {file: plain(file.stem).replace("vecnormalize", "") for file in beside}
+    named = [file for file in beside if owners[file] == plain(path.stem)]
+    # Statistics that are named after another model here belong to that one.
+    others = {plain(other.stem) for other in path.parent.glob("*.zip")}
+    loose = [
+        file
+        for file in beside
+        if owners[file] not in others
+        and (file.parent == path.parent or file.parent.name == path.stem)
+        and _mentions_normalizer(file)
+    ]
+    found = [file for file in named if _mentions_normalizer(file)] or loose
+    if len(found) > 1:
+        raise ValueError(
+            f"{', '.join(sorted(file.name for file in found))} could each belong to {path}. "
+            f"Name the right one {path.stem}_vecnormalize.pkl."
+        )
+    return found[0] if found else None
+
+
+def _mentions_normalizer(file: Path) -> bool:
+    with file.open("rb") as stream:
+        return b"VecNormalize" in stream.read(256)
