@@ -26,6 +26,8 @@ _RULES: dict[str, dict[str, Any]] = {
     name: cast(dict[str, Any], field.json_schema_extra or {})
     for name, field in Scenario.model_fields.items()
 } | {"carrier_frequency": {"unit": "Hz", "low": LIGHT_SPEED / 1e3, "high": LIGHT_SPEED / 1e-6}}
+# Not fields, but a mistyped one of these arrives among them.
+_KEYWORDS = ("scenario", "allocation", "reward", "render_mode", "num_threads", "autoreset_mode")
 _EXAMPLE_UNITS = {"W": "dBm or mW", "Hz": "MHz", "s": "ms", "m": "mm or km", "m/s": "km/h"}
 
 
@@ -43,6 +45,9 @@ def resolve_task(
 ) -> tuple[str, Scenario]:
     """As `resolve`, with the task that it starts from: a file's `base` wins over `task`."""
     choose("task", task, TASKS)
+    for name in fold_keys((fields or {}).items()):
+        if name not in _RULES:
+            raise unknown("scenario field", name, [*_RULES, *(k for k in _KEYWORDS if k != name)])
     if isinstance(scenario, Scenario):
         return task, scenario.replace(**(fields or {}))
     if scenario is None:

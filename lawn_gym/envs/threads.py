@@ -6,7 +6,9 @@ Numba's own parallel loops can abort in a forked child. This pool is simply made
 import functools
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from queue import Empty, SimpleQueue
 
 from lawn_gym._checks import whole
 
@@ -35,14 +37,26 @@ if hasattr(os, "register_at_fork"):
 
 
 def split(work: Callable[[slice], None], size: int, threads: int) -> None:
-    """Run `work` on even slices of range(size), one of them in the calling thread."""
+    """Run `work` on slices that cover range(size), in the calling thread and in helpers."""
     if threads == 1:
         return work(slice(None))
-    parts = [slice(size * i // threads, size * (i + 1) // threads) for i in range(threads)]
-    futures = [_pool(threads - 1).submit(work, part) for part in parts[1:]]
+    # Slices shrink, and go to whoever is free, so a helper that wakes late delays nobody.
+    parts: SimpleQueue[slice] = SimpleQueue()
+    start = 0
+    while start < size:
+        length = max((size - start) // (2 * threads), size // (12 * threads), 1)
+        parts.put(slice(start, start + length))
+        start += length
+
+    def drain() -> None:
+        with suppress(Empty):
+            while True:
+                work(parts.get_nowait())
+
+    futures = [_pool(threads - 1).submit(drain) for _ in range(threads - 1)]
     try:
-        work(parts[0])
+        drain()
     finally:
-        wait(futures)
-    for future in futures:
-        future.result()
+        for future in futures:
+            if not future.cancel():
+                future.result()

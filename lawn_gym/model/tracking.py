@@ -11,9 +11,9 @@ from lawn_gym.model.sensing import Derivatives, Echo, derivatives, measure, posi
 # The azimuth has no useful Taylor series over a cloud that reaches overhead. This is the largest
 # ratio of the position's deviation to its distance from overhead at which "ekf2" still uses one.
 MAX_SPREAD = 0.2
-# The range's second-order term is chi-squared: at a probability of 1e-6 it lies 16 deviations out,
-# against 4.9 for a normal one. Where it makes up more than MAX_SKEWED of the variance across the
-# beam, its variance is multiplied by the square of that ratio.
+# A second-order term is at worst chi-squared: at a probability of 1e-6 it lies 16 deviations out,
+# against 4.9 for a normal one. Where such terms make up more than MAX_SKEWED of the variance across
+# the beam, their covariance is multiplied by the square of that ratio.
 MAX_SKEWED = 0.02
 HEAVY_TAIL = 11.0
 
@@ -69,11 +69,18 @@ def _correct(
 
 @inner
 def _is_skewed(factor: Factor, model: Linearised, at: Point, variance: Echo) -> bool:
-    """Whether one deviation of the range's second-order term would swing the beam noticeably."""
-    after, shift = _correct(factor, model, variance, (0.0, math.sqrt(model[1][2])))
+    """Whether one deviation of each second-order term would swing the beam noticeably."""
+    after, by_azimuth = _correct(factor, model, variance, (math.sqrt(model[1][0]), 0.0))
+    by_range = _correct(factor, model, variance, (0.0, math.sqrt(model[1][2])))[1]
     x, y = at
-    across = (x * after[1] - y * after[0]) ** 2 + (x * after[2]) ** 2
-    return (x * shift[1] - y * shift[0]) ** 2 > MAX_SKEWED * across
+    swing = (x * by_azimuth[1] - y * by_azimuth[0]) ** 2 + (x * by_range[1] - y * by_range[0]) ** 2
+    return swing > MAX_SKEWED * _across(after, at)
+
+
+@inner
+def _across(factor: Factor, at: Point) -> float:
+    """The position's variance across the beam, times the squared distance from overhead."""
+    return (at[0] * factor[1] - at[1] * factor[0]) ** 2 + (at[0] * factor[2]) ** 2
 
 
 @inner
@@ -96,7 +103,8 @@ def update(
         return factor, _NO_CORRECTION
     model = linearise(c, factor, at, altitude)
     if c.second_order and _is_skewed(factor, model, at, variance):
-        variance = variance[0], variance[1] + (HEAVY_TAIL - 1) * model[1][2]
+        a, b, d = model[1]
+        model = model[0], (HEAVY_TAIL * a, HEAVY_TAIL * b, HEAVY_TAIL * d), model[2]
     bias = model[2]
     return _correct(factor, model, variance, (wrap(residual[0] - bias[0]), residual[1] - bias[1]))
 

@@ -7,6 +7,9 @@ affect only the speed. docs/performance.md derives the proof.
 """
 
 import math
+from typing import Any
+
+import numpy as np
 
 from lawn_gym._checks import Array
 from lawn_gym.model.compiled import Record, inner
@@ -94,19 +97,27 @@ def _crosses_once(c: Record, spread: Spread, level: float, steepness: float) -> 
 @inner
 def _tail_mass(grid: Array, ring: Array) -> float:
     """Two adjacent spokes enclose outage from the earlier of their crossings outward."""
-    mass = 0.0
+    mass, tail = 0.0, grid[TAIL]
     for j in range(len(ring) - 1):
-        mass += grid[TAIL, int(min(ring[j], ring[j + 1])) - 1]
+        mass += tail[np.uint32(min(ring[j], ring[j + 1]) - 1)]  # Unsigned needs no wrap-around.
     return mass
+
+
+@inner
+def _ordinal(value: float) -> int:
+    """An integer that sorts as `value` does. A minimum of integers vectorises; of floats not."""
+    bits: Any = np.float64(value).view(np.int64)
+    return bits ^ ((bits >> 63) & (2**63 - 1))
 
 
 @inner
 def _least(values: Array, sign: float) -> int:
     """The spoke with the least of sign·values."""
-    best, least = 0, math.inf
+    least, best = 2**63 - 1, 0
     for j in range(len(values) - 1):
-        if sign * values[j] < least:
-            best, least = j, sign * values[j]
+        least = min(least, _ordinal(sign * values[j]))
+    for j in range(len(values) - 1):
+        best = max(best, j * (_ordinal(sign * values[j]) == least))
     return best
 
 
@@ -189,10 +200,9 @@ def _settle(c: Record, spread: Spread, level: float, scratch: Array) -> None:
     _evaluate(c, spread, scratch, ring, -1.0, inside)
     _evaluate(c, spread, scratch, ring, 0.0, outside)
     for j in range(c.spokes):
-        if ring[j] > c.rings:
-            outside[j] = -math.inf
-        elif ring[j] == 1:
-            inside[j] = math.inf
+        outside[j] = min(outside[j], (c.rings + 0.5 - ring[j]) * math.inf)
+        inside[j] = max(inside[j], (1.5 - ring[j]) * math.inf)
+    for j in range(c.spokes):
         while inside[j] <= level or outside[j] > level:
             _shift(c, spread, scratch, j, inside[j] > level)
 

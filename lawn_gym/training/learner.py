@@ -31,11 +31,13 @@ def make_streams(recipe: Recipe, scenario: Scenario) -> BatchVecEnv:
         allocation=recipe.allocation,
         autoreset_mode="SameStep",
     )
+    best = 0.0
     if recipe.shaped:
-        batch = VectorShapedReward(batch)
+        batch, best = VectorShapedReward(batch, recipe.margin), -np.log(recipe.margin) / 5
     if recipe.folded:
         batch = VectorFoldSymmetry(batch)
-    return BatchVecEnv(batch, per_uav=recipe.shared)
+    # All episodes are equally long, so an offset changes no ranking. It keeps the values small.
+    return BatchVecEnv(batch, per_uav=recipe.shared, offset=-best)
 
 
 def make_model(recipe: Recipe, streams: BatchVecEnv) -> Any:

@@ -31,6 +31,7 @@ class Recipe(BaseModel):
     shared: bool = True
     folded: bool = True
     shaped: bool = True
+    margin: float = Field(0.003, gt=0, le=100)
     streams: int = Field(256, ge=1, le=65_536)
     layers: list[int] = Field([64, 64], min_length=1, max_length=8)
     anneal: bool = True

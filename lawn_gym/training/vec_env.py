@@ -17,10 +17,10 @@ class BatchVecEnv(VecEnv):
     the batch's arrays; after a last slot they are under "final_info".
     """
 
-    def __init__(self, batch: VectorEnv, per_uav: bool = False) -> None:
+    def __init__(self, batch: VectorEnv, per_uav: bool = False, offset: float = 0.0) -> None:
         if batch.metadata.get("autoreset_mode") != AutoresetMode.SAME_STEP:
             raise ValueError('Stable-Baselines3 needs a batch made with autoreset_mode="SameStep".')
-        self.batch, self.per_uav = batch, per_uav
+        self.batch, self.per_uav, self.offset = batch, per_uav, offset
         self.last_info: dict[str, Any] = {}
         self._core = cast(Any, batch.unwrapped)
         self._streams = self._core.scenario.num_uavs if per_uav else 1
@@ -60,7 +60,8 @@ class BatchVecEnv(VecEnv):
             copy, uav = divmod(stream, self._streams)
             last = info["final_obs"][copy].reshape(self._streams, -1)[uav]
             infos[stream] = {"terminal_observation": last, "TimeLimit.truncated": False}
-        return observations.reshape(self.num_envs, -1), rewards.astype(np.float32), dones, infos
+        rewards = (rewards + self.offset).astype(np.float32)
+        return observations.reshape(self.num_envs, -1), rewards, dones, infos
 
     def close(self) -> None:
         self.batch.close()

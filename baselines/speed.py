@@ -1,0 +1,214 @@
+"""Measure speed, growth, memory and start-up against their targets. Run it on an idle machine.
+
+Rates are medians over rounds that take turns, so a change in the machine's speed hits all alike.
+"""
+
+import argparse
+import itertools
+import os
+import platform
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from importlib import metadata
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+import lawn_gym
+from baselines.common import RESULTS, hardware, save_table
+from baselines.numpy_step import NumpyStep
+
+# Plays for a moment, and returns the number of steps.
+Round = Callable[[], int]
+
+START = """
+import time
+start = time.perf_counter()
+import lawn_gym, gymnasium
+env = gymnasium.make("LAWN-v0")
+env.reset(seed=0)
+env.step(env.action_space.sample())
+print(time.perf_counter() - start)
+"""
+MEMORY = """
+import gymnasium, lawn_gym, psutil
+def play(envs, steps):
+    for _ in range(steps):
+        envs.step(envs.action_space.sample())
+    return psutil.Process().memory_info().rss / 1e6
+small = gymnasium.make_vec("LAWN-v0", 64)
+small.reset(seed=0)
+before = play(small, 60)
+envs = gymnasium.make_vec("LAWN-v0", 4096)
+envs.reset(seed=0)
+warm = play(envs, 102)
+print(warm - before, play(envs, 255) - warm)
+"""
+VECTORS = """
+import gymnasium, lawn_gym
+from lawn_gym.envs.slot import price_by_sectors
+env = gymnasium.make("LAWN-v0")
+env.reset(seed=0)
+env.step(env.action_space.sample())
+print(*price_by_sectors.inspect_asm().values())
+"""
+
+
+def random_actions(space: gym.Space) -> Any:
+    space.seed(0)
+    return itertools.cycle([space.sample() for _ in range(53)])
+
+
+def single_round(env: gym.Env, steps: int) -> Round:
+    actions = random_actions(env.action_space)
+    env.reset(seed=0)
+
+    def play() -> int:
+        for _ in range(steps):
+            _, _, terminated, truncated, _ = env.step(next(actions))
+            if terminated or truncated:
+                env.reset()
+        return steps
+
+    return play
+
+
+def batch_round(copies: int, **keywords: Any) -> Round:
+    """One episode with its reset, which counts as no step."""
+    envs = gym.make_vec("LAWN-v0", copies, **keywords)
+    actions = random_actions(envs.action_space)
+    envs.reset(seed=0)
+
+    def play() -> int:
+        for _ in range(51):
+            envs.step(next(actions))
+        return 50 * copies
+
+    return play
+
+
+def numpy_round() -> Round:
+    env = gym.make("LAWN-v0")
+    actions = random_actions(env.action_space)
+    model = NumpyStep(lawn_gym.Scenario(), env.reset(seed=0)[1]["estimated_position"])
+    return lambda: len([model.step(next(actions)) for _ in range(50)])
+
+
+def measure_rates(rounds: dict[str, Round], repeats: int) -> dict[str, float]:
+    rates: dict[str, list[float]] = {name: [] for name in rounds}
+    for _ in range(repeats + 1):
+        for name, play in rounds.items():
+            start = time.perf_counter()
+            rates[name].append(play() / (time.perf_counter() - start))
+    return {name: float(np.median(values[1:])) for name, values in rates.items()}
+
+
+def decision_times(name: str, episodes: int) -> tuple[float, float]:
+    """The median and the 99th percentile, in ms, of positions and allocation for four UAVs."""
+    env, times = gym.make("LAWN-v0", allocation="agent"), []
+    policy = lawn_gym.policies.make(name, env)
+    policy.predict(env.reset(seed=0)[0])
+    for seed in range(episodes):
+        observation, ended = env.reset(seed=seed)[0], False
+        while not ended:
+            start = time.perf_counter()
+            action = policy.predict(observation)[0]
+            times.append(time.perf_counter() - start)
+            observation, _, ended, _, _ = env.step(action)
+    return 1e3 * float(np.median(times)), 1e3 * float(np.quantile(times, 0.99))
+
+
+def fresh(code: str, cache: str) -> str:
+    variables = os.environ | {"NUMBA_CACHE_DIR": cache}
+    return subprocess.check_output([sys.executable, "-c", code], env=variables, text=True)
+
+
+def row(name: str, text: str, target: str = "", met: bool | None = None) -> list[str]:
+    return [name, text, target, "" if met is None else "yes" if met else "**no**"]
+
+
+def throughput_rows(repeats: int) -> list[list[str]]:
+    # One thread and the same number of UAVs, so that only K differs.
+    fleets = {
+        k: {"num_uavs": k, "total_power": f"{k / 4} W", "total_bandwidth": k * 25e6}
+        for k in (4, 256)
+    }
+    rounds = {
+        "numpy": numpy_round(),
+        "mobile": single_round(gym.make("mobile_env:mobile-small-central-v0"), 100),
+        "one": single_round(gym.make("LAWN-v0"), 3000),
+        "256": batch_round(256),
+        "4096": batch_round(4096),
+        "exact": single_round(gym.make("LAWN-v0", reward="exact"), 200),
+    } | {f"K{k}": batch_round(1024 // k, num_threads=1, **fields) for k, fields in fleets.items()}
+    rates = measure_rates(rounds, repeats)
+    rows = [
+        row("NumPy and cvxpy", f"{rates['numpy']:,.0f} steps/s"),
+        row(f"mobile-env {metadata.version('mobile-env')}", f"{rates['mobile']:,.0f} steps/s"),
+    ]
+    for name, key, targets in (
+        ("One environment", "one", (50, 15)),
+        ("256 copies", "256", (200, 60)),
+    ):
+        a, b = rates[key] / rates["numpy"], rates[key] / rates["mobile"]
+        text = f"{rates[key]:,.0f} steps/s: {a:.0f} × NumPy, {b:.0f} × mobile-env"
+        rows.append(
+            row(name, text, "{} ×, {} ×".format(*targets), a >= targets[0] and b >= targets[1])
+        )
+    by_uavs, by_copies = rates["K4"] * 4 / (rates["K256"] * 256), rates["256"] / rates["4096"]
+    return [
+        *rows,
+        row("256 copies, one thread", f"{rates['K4']:,.0f} steps/s"),
+        row('One environment, `reward="exact"`', f"{rates['exact']:,.0f} steps/s"),
+        row("Time per UAV-step, K = 256 over K = 4", f"{by_uavs:.2f} ×", "1.5 ×", by_uavs <= 1.5),
+        row(
+            "Time per step, 4,096 copies over 256", f"{by_copies:.2f} ×", "1.5 ×", by_copies <= 1.5
+        ),
+    ]
+
+
+def process_rows() -> list[list[str]]:
+    with tempfile.TemporaryDirectory() as cache:
+        cold = float(fresh(START, cache))
+        warm = float(np.median([float(fresh(START, cache)) for _ in range(5)]))
+        added, growth = map(float, fresh(MEMORY, cache).split())
+    with tempfile.TemporaryDirectory() as cache:  # Numba cannot show the assembly of cached code.
+        packed = len(re.findall(r"v(?:sqrt|div)pd\s.*[yz]mm", fresh(VECTORS, cache)))
+    rows = [
+        row("Memory added by 4,096 copies", f"{added:.0f} MB", "200 MB", added < 200),
+        row("Growth over a million more steps", f"{growth:.1f} MB", "flat: 5 MB", growth < 5),
+        row("Import to first step, warm cache", f"{warm:.2f} s", "2 s", warm <= 2),
+        row("Import to first step, cold compile", f"{cold:.1f} s", "30 s", cold <= 30),
+    ]
+    if platform.machine() in ("x86_64", "AMD64"):
+        rows.append(
+            row("Packed roots and divisions in the IWS kernel", f"{packed}", "some", packed > 0)
+        )
+    return rows
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=7)
+    repeats = parser.parse_args().repeats
+    rows = throughput_rows(repeats)
+    for name in ("iws", "ce"):
+        median, slow = decision_times(name, 40)
+        text = f"median {median:.1f} ms, 99th percentile {slow:.1f} ms"
+        rows.append(row(f"An `{name}` decision", text, "20 ms", slow <= 20))
+    about = (
+        f"From `python -m baselines.speed` on {hardware()}, with Python "
+        f"{platform.python_version()} and numba {metadata.version('numba')}. "
+        "[docs/performance.md](../../docs/performance.md) gives the method."
+    )
+    header = ["Measure", "Result", "Target", "Met"]
+    save_table(RESULTS / "speed.md", "Speed of LAWN-v0", about, header, rows + process_rows())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,39 @@
+"""Train the shipped agents and the runs of the learning curves, each on one core, into runs/.
+
+Finished runs are kept and interrupted ones resume. `baselines.agents` publishes them.
+"""
+
+import os
+import shlex
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from lawn_gym.envs.threads import available_cores
+from lawn_gym.tasks import TASKS
+
+FOLDER = Path("runs")
+_OWN_RECIPES = {"LAWN-Delivery-v0": "agents/ppo-delivery.toml"}
+# Each run's name, and its arguments to `lawn-gym train`.
+SHIPPED = {task: _OWN_RECIPES.get(task, f"--task {task}") for task in TASKS}
+SEEDS = {"LAWN-v0": SHIPPED["LAWN-v0"]} | {f"seed-{n}": f"--seed {n}" for n in range(1, 5)}
+PLAIN = {name: f"agents/{name}.toml" for name in ("plain-ppo", "plain-sac")}
+
+
+def train(name: str, arguments: str) -> None:
+    resume = ["--resume"] if (FOLDER / name / "run.json").exists() else []
+    command = ["-m", "lawn_gym", "train", *shlex.split(arguments), "--out", FOLDER / name, *resume]
+    variables = os.environ | {"LAWN_GYM_THREADS": "1"}
+    subprocess.run([sys.executable, *command], env=variables, stdout=subprocess.DEVNULL, check=True)
+    print(f"Trained {name}.", flush=True)
+
+
+def main() -> None:
+    runs = SHIPPED | SEEDS | PLAIN
+    with ThreadPoolExecutor(available_cores()) as pool:
+        list(pool.map(train, runs, runs.values()))
+
+
+if __name__ == "__main__":
+    main()

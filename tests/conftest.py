@@ -1,0 +1,44 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from lawn_gym.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+# Tests run in parallel already, and no test may open a window.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ["MPLBACKEND"] = "agg"
+
+
+@pytest.fixture(scope="session")
+def reference():
+    return json.loads(Path(__file__).with_name("reference-values.json").read_text())
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run `lawn-gym` in this process, and return its status, output and errors."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def refused(cli):
+    """Run a command that must fail with one line and no output, and return that line."""
+
+    def run(*arguments):
+        status, out, error = cli(*arguments)
+        assert (status, out) == (2, "")
+        assert error.startswith("error: ") and error.count("\n") == 1
+        return error
+
+    return run
