@@ -1,30 +1,42 @@
-"""What the scripts share: where results go, and how they are labelled."""
+"""What the scripts share: their arguments, and how their tables reach the docs."""
 
+import argparse
 import platform
+import re
 from pathlib import Path
 from typing import Any
 
-from lawn_gym._storage import stamp, versions, write_atomically, write_json
+from lawn_gym._storage import write_atomically
 from lawn_gym.envs.threads import available_cores
 
-RESULTS = Path(__file__).with_name("results")
+ROOT = Path(__file__).parents[1]
+RESULTS = ROOT / "baselines" / "results"
+
+
+def make_parser(description: str | None, page: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--publish", action="store_true", help=f"also rewrite the table in {page}")
+    return parser
 
 
 def hardware() -> str:
     cpuinfo, name = Path("/proc/cpuinfo"), platform.processor()
-    if cpuinfo.exists():
-        lines = [line for line in cpuinfo.read_text().splitlines() if "model name" in line]
-        name = lines[0].partition(":")[2].strip() if lines else name
+    if cpuinfo.exists() and (found := re.search(r"model name\s*: (.*)", cpuinfo.read_text())):
+        name = found[1] + (" with AVX-512" if "avx512f" in cpuinfo.read_text() else "")
     return f"{available_cores()} cores of {name}"
 
 
-def save_data(path: Path, content: dict[str, Any], indent: int | None = 1) -> None:
-    head = {"versions": versions(), "hardware": hardware()}
-    write_json(path, stamp("measurements", 1, head | content), indent)
-
-
-def save_table(path: Path, title: str, about: str, header: list[str], rows: list[Any]) -> None:
+def markdown(header: list[str], rows: list[Any]) -> str:
     lines = [header, ["---"] * len(header), *rows]
-    table = "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
-    write_atomically(path, f"# {title}\n\n{about}\n\n{table}\n")
-    print(table)
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def report(page: str, block: str, text: str, publish: bool) -> None:
+    """Print `text`, and perhaps put it between <!-- block --> and <!-- /block --> in a page."""
+    print(text, end="\n\n")
+    if publish:
+        before, start, rest = (ROOT / page).read_text("utf-8").partition(f"<!-- {block} -->")
+        _, end, after = rest.partition(f"<!-- /{block} -->")
+        if not end:
+            raise SystemExit(f"{page} has lost its <!-- {block} --> marks; put them back.")
+        write_atomically(ROOT / page, f"{before}{start}\n{text}\n{end}{after}")

@@ -3,7 +3,6 @@
 Rates are medians over rounds that take turns, so a change in the machine's speed hits all alike.
 """
 
-import argparse
 import itertools
 import os
 import platform
@@ -20,9 +19,10 @@ import gymnasium as gym
 import numpy as np
 
 import lawn_gym
-from baselines.common import RESULTS, hardware, save_table
-from baselines.numpy_step import NumpyStep
+from common import hardware, make_parser, markdown, report
+from numpy_step import NumpyStep
 
+PAGE = "docs/performance.md"
 # Plays for a moment, and returns the number of steps.
 Round = Callable[[], int]
 
@@ -48,6 +48,24 @@ envs = gymnasium.make_vec("LAWN-v0", 4096)
 envs.reset(seed=0)
 warm = play(envs, 102)
 print(warm - before, play(envs, 255) - warm)
+"""
+LEADERBOARD = """
+import tempfile, time, tracemalloc
+from lawn_gym.cli import main
+def run(episodes):
+    with tempfile.TemporaryDirectory() as out:
+        start = time.perf_counter()
+        main(f"leaderboard --policy hover --set duration=0.1 --workers 1 --episodes {episodes} "
+             f"--json --out {out}".split())
+        return time.perf_counter() - start
+def peak(episodes):
+    tracemalloc.start()
+    run(episodes)
+    most = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return most
+run(10)
+print(run(10_000) / run(1000), (peak(10_000) - peak(1000)) / 18_000)
 """
 VECTORS = """
 import gymnasium, lawn_gym
@@ -88,6 +106,16 @@ def batch_round(copies: int, **keywords: Any) -> Round:
         for _ in range(51):
             envs.step(next(actions))
         return 50 * copies
+
+    return play
+
+
+def overhead_round() -> Round:
+    envs = gym.make_vec("LAWN-v0", 256, positions=[[0, 0]] * 4)
+
+    def play() -> int:
+        envs.reset(seed=0)
+        return 256 * len([envs.step(np.zeros((256, 8))) for _ in range(50)])
 
     return play
 
@@ -143,6 +171,7 @@ def throughput_rows(repeats: int) -> list[list[str]]:
         "mobile": single_round(gym.make("mobile_env:mobile-small-central-v0"), 100),
         "one": single_round(gym.make("LAWN-v0"), 3000),
         "256": batch_round(256),
+        "overhead": overhead_round(),
         "4096": batch_round(4096),
         "exact": single_round(gym.make("LAWN-v0", reward="exact"), 200),
     } | {f"K{k}": batch_round(1024 // k, num_threads=1, **fields) for k, fields in fleets.items()}
@@ -163,6 +192,7 @@ def throughput_rows(repeats: int) -> list[list[str]]:
     by_uavs, by_copies = rates["K4"] * 4 / (rates["K256"] * 256), rates["256"] / rates["4096"]
     return [
         *rows,
+        row("256 copies, all hovering overhead", f"{rates['overhead']:,.0f} steps/s"),
         row("256 copies, one thread", f"{rates['K4']:,.0f} steps/s"),
         row('One environment, `reward="exact"`', f"{rates['exact']:,.0f} steps/s"),
         row("Time per UAV-step, K = 256 over K = 4", f"{by_uavs:.2f} ×", "1.5 ×", by_uavs <= 1.5),
@@ -176,12 +206,20 @@ def process_rows() -> list[list[str]]:
     with tempfile.TemporaryDirectory() as cache:
         cold = float(fresh(START, cache))
         warm = float(np.median([float(fresh(START, cache)) for _ in range(5)]))
+        scaling, bytes_each = map(float, fresh(LEADERBOARD, cache).splitlines()[-1].split())
         added, growth = map(float, fresh(MEMORY, cache).split())
     with tempfile.TemporaryDirectory() as cache:  # Numba cannot show the assembly of cached code.
         packed = len(re.findall(r"v(?:sqrt|div)pd\s.*[yz]mm", fresh(VECTORS, cache)))
     rows = [
         row("Memory added by 4,096 copies", f"{added:.0f} MB", "200 MB", added < 200),
         row("Growth over a million more steps", f"{growth:.1f} MB", "flat: 5 MB", growth < 5),
+        row(
+            "Leaderboard, ten times the episodes",
+            f"{scaling:.1f} × the time",
+            "11 ×",
+            scaling <= 11,
+        ),
+        row("Leaderboard, peak memory for each episode", f"{bytes_each:,.0f} bytes"),
         row("Import to first step, warm cache", f"{warm:.2f} s", "2 s", warm <= 2),
         row("Import to first step, cold compile", f"{cold:.1f} s", "30 s", cold <= 30),
     ]
@@ -193,21 +231,17 @@ def process_rows() -> list[list[str]]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = make_parser(__doc__, PAGE)
     parser.add_argument("--repeats", type=int, default=7)
-    repeats = parser.parse_args().repeats
-    rows = throughput_rows(repeats)
+    arguments = parser.parse_args()
+    rows = throughput_rows(arguments.repeats)
     for name in ("iws", "ce"):
         median, slow = decision_times(name, 40)
         text = f"median {median:.1f} ms, 99th percentile {slow:.1f} ms"
-        rows.append(row(f"An `{name}` decision", text, "20 ms", slow <= 20))
-    about = (
-        f"From `python -m baselines.speed` on {hardware()}, with Python "
-        f"{platform.python_version()} and numba {metadata.version('numba')}. "
-        "[docs/performance.md](../../docs/performance.md) gives the method."
-    )
-    header = ["Measure", "Result", "Target", "Met"]
-    save_table(RESULTS / "speed.md", "Speed of LAWN-v0", about, header, rows + process_rows())
+        rows.append(row(f"A decision by `{name}`", text, "20 ms", slow <= 20))
+    table = markdown(["Measure", "Result", "Target", "Met"], rows + process_rows())
+    software = f"Python {platform.python_version()} and numba {metadata.version('numba')}"
+    report(PAGE, "speed", f"On {hardware()}, with {software}:\n\n{table}", arguments.publish)
 
 
 if __name__ == "__main__":

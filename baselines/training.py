@@ -1,6 +1,6 @@
 """Train the shipped agents and the runs of the learning curves, each on one core, into runs/.
 
-Finished runs are kept and interrupted ones resume. `baselines.agents` publishes them.
+Finished runs are kept and interrupted ones resume. cards.py publishes them.
 """
 
 import os

@@ -18,7 +18,7 @@ _DASHES = ("-", "--", "-.", ":")
 
 
 def line_style(index: int) -> dict[str, Any]:
-    return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[(index + index // 4) % 4]}
 
 
 def literal(text: str) -> str:

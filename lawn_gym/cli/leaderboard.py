@@ -124,7 +124,7 @@ def _cases(
 
 
 def _print(sections: list[Any]) -> None:
-    console = Console(highlight=False, markup=False, emoji=False)
+    console = Console(highlight=False, markup=False, emoji=False, soft_wrap=not sys.stdout.isatty())
     # A narrow terminal wraps the lines itself; Rich would cut digits off.
     wide = Console(width=10_000, highlight=False)
     for section in sections:

@@ -19,7 +19,10 @@ _SWEEP_PLOTS = ("sweep.png", "sweep.pdf")
 
 
 def read_results(folder: Path) -> Record:
-    return read_json(folder / RESULTS, "results", RESULTS_VERSION)
+    results = read_json(folder / RESULTS, "results", RESULTS_VERSION)
+    if not {"versions", "seeds", "reward", "sweep", "cases", "runs"} <= set(results):
+        raise ValueError(f"{folder / RESULTS} is damaged; restore it, or use another folder.")
+    return results
 
 
 def read_earlier(folder: Path) -> Record | None:

@@ -97,5 +97,6 @@ def _row(results: Record, runs: list[Record], reference: Array | None) -> Record
         _column(runs, "outages"), scenario.num_slots, per_uav(scenario, "epsilon")
     )
     verdicts = {audit["verdict"] for audit in audits}
-    promise = next(v for v in ("broken", "kept", "too few slots") if v in verdicts)
+    mixed = "broken" if "broken" in verdicts else "kept where judged"
+    promise = mixed if len(verdicts) > 1 else verdicts.pop()
     return row | {"promise": promise, "audit": audits}

@@ -138,10 +138,10 @@ def _audit(rows: list[Record]) -> Table:
         for row in rows
     ]
     caption = (
-        "Realised outage rate at each promised ε. (!) marks a broken promise, and ? too few slots "
-        f"to judge: that takes {EXPECTED_OUTAGES}/ε. An honest filter has a NEES of 2."
+        "Realised outage rate at each promised ε. (!) marks an excess beyond chance, and ? too few "
+        f"slots to judge: that takes {EXPECTED_OUTAGES}/ε. An honest filter has a NEES of 2."
     )
     if len(epsilons) > _AUDIT_COLUMNS:
         caption += " The last column covers every ε; the JSON lists them all."
-    header = [f"ε = {epsilon:g}" for epsilon in epsilons[:_AUDIT_COLUMNS]]
+    header = [f"ε={epsilon:g}" for epsilon in epsilons[:_AUDIT_COLUMNS]]
     return Table(caption, ["Policy", *header, "NEES", "Promise"], cells)

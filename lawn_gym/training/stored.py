@@ -45,7 +45,7 @@ def _algorithm(path: Path) -> Any:
         ) from None
     if module.startswith("sb3_contrib") or not {"n_steps", "buffer_size"} & set(data):
         raise ValueError(f"{path} needs another library. Load it in a module:factory of your own.")
-    if "n_steps" in data:
+    if "buffer_size" not in data:
         return sb3.PPO if "clip_range" in data else sb3.A2C
     return sb3.SAC if "target_entropy" in data else sb3.TD3
 

@@ -1,1 +1,0 @@
-"""Scripts behind the published figures. Run one from the root: python -m baselines.speed"""

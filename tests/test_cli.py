@@ -1,0 +1,62 @@
+import pytest
+
+from lawn_gym.policies.catalogue import POLICIES
+from lawn_gym.tasks import TASKS
+from tests.helpers import SHORT
+
+
+def test_tasks_lists_tasks_and_policies(cli):
+    status, out, _ = cli("tasks")
+    assert status == 0 and {*TASKS, *POLICIES} <= set(out.split())
+
+
+def test_leaderboard_ranks_the_shipped_policies(cli):
+    status, out, _ = cli("leaderboard", *SHORT, "--episodes", 3, "--seed", 5, "--workers", 1)
+    rows = [
+        line.split()
+        for line in out.splitlines()
+        if line.split()[:1] and line.split()[0] in POLICIES
+    ]
+    scores = [float(row[1]) for row in rows[:10]]
+    assert status == 0 and len(rows) == 30 and scores == sorted(scores, reverse=True)
+    assert "not evaluation seeds" in out and "too few slots" in out
+
+
+def test_a_warning_is_one_line(cli):
+    status, _, error = cli("scenario", "--set", "total_bandwidth=100")
+    assert status == 0 and error.startswith("warning: total_bandwidth") and error.count("\n") == 1
+
+
+@pytest.mark.parametrize("command", ["leaderboard", "render", "train", "scenario", "tasks"])
+def test_commands_read_scenario_files(refused, tmp_path, command):
+    (tmp_path / "site.yaml").write_text("altitud: 50")
+    out = ("--out", tmp_path / "out.gif") if command in ("train", "render") else ()
+    error = refused(command, "--scenario", tmp_path / "site.yaml", *out)
+    assert "site.yaml" in error and "Did you mean 'altitude'" in error
+
+
+@pytest.mark.parametrize(
+    "arguments, message",
+    [
+        ("leaderboard --task LAWN-Gusty", "Did you mean 'LAWN-Gusty-v0'"),
+        ("leaderboard --policy rmax", "Did you mean 'r-max'"),
+        ("leaderboard --policy runs/none", "does not exist"),
+        ("leaderboard --episodes 0", "episodes must be"),
+        ("leaderboard --episodes many", "--episodes"),
+        ("leaderboard --seed -1", "seed must be"),
+        ("leaderboard --workers 0", "workers must be"),
+        ("leaderboard --allocation agnt", "Did you mean 'agent'"),
+        ("leaderboard --set epsilon=2", "epsilon"),
+        ("leaderboard --set epsilon", "FIELD=VALUE"),
+        ("leaderboard --set altitude=9 --set ALTITUDE=8", "twice"),
+        ("leaderboard --sweep power=1,2", "Did you mean"),
+        ("leaderboard --sweep altitude=9 --set altitude=8", "Keep one"),
+        ("leaderboard --scenario none.toml", "no such file"),
+        ("leaderbord", "leaderbord"),
+        ("report nowhere", "does not exist"),
+        ("render --out a.mp4", ".gif"),
+        ("train", "--out"),
+    ],
+)
+def test_bad_input_gives_one_line(refused, arguments, message):
+    assert message in refused(*arguments.split())

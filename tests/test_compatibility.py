@@ -1,0 +1,94 @@
+"""What a release promised. The files in released/ are never regenerated."""
+
+import json
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+
+import lawn_gym
+from lawn_gym.tasks import TASKS
+from lawn_gym.training.recipe import read_recipe
+from tests.helpers import rollout
+
+RELEASED = Path(__file__).with_name("released")
+
+
+def episode(task, allocation):
+    """Five slots, spread over a whole episode of scripted actions."""
+    env, slots = gym.make(task, allocation=allocation), iter(range(10**6))
+    phases = np.arange(env.action_space.shape[0])
+    flight = rollout(env, lambda _: 1.1 * np.sin(phases + 0.4 * next(slots)), seed=0)
+    kept = np.linspace(0, len(flight["reward"]) - 1, 5).astype(int)
+    flight["observation"] = flight["observation"][:, -21:]
+    names = ("reward", "observation", "true_position", "rate", "power")
+    return {name: flight[name][kept].tolist() for name in names}
+
+
+@pytest.mark.parametrize("allocation", ["max-min", "agent"])
+@pytest.mark.parametrize("task", TASKS)
+def test_task_plays_its_pinned_episode(task, allocation):
+    pinned = json.loads((RELEASED / "episodes" / f"{task}.json").read_text())[allocation]
+    for name, values in episode(task, allocation).items():
+        slack = 1e-5 if name == "observation" else 1e-7
+        np.testing.assert_allclose(values, pinned[name], 1e-6, slack, err_msg=name)
+
+
+def test_no_task_or_public_name_has_gone():
+    assert {path.stem for path in (RELEASED / "episodes").iterdir()} <= set(gym.registry)
+    promised = {
+        lawn_gym: "Scenario allocate evaluate outage_capacity outage_probability "
+        "parallel_env sb3_vec_env",
+        lawn_gym.policies: "make optimize_position",
+        lawn_gym.wrappers: "FoldSymmetry ShapedReward VectorFoldSymmetry VectorShapedReward",
+    }
+    for module, names in promised.items():
+        assert all(callable(getattr(module, name)) for name in names.split())
+
+
+def test_scenario_file_1():
+    stored = json.loads((RELEASED / "run-1" / "run.json").read_text())["scenario"]
+    scenario = lawn_gym.Scenario.from_file(RELEASED / "run-1" / "scenario.toml")
+    assert stored.items() <= scenario.model_dump(mode="json").items()
+
+
+def test_recipe_1():
+    stored = json.loads((RELEASED / "run-1" / "run.json").read_text())["recipe"]
+    assert stored.items() <= read_recipe(RELEASED / "recipe-1.toml", {}).model_dump().items()
+
+
+def test_results_1(cli, tmp_path):
+    shutil.copy(RELEASED / "results-1" / "results.json", tmp_path)
+    assert cli("report", tmp_path)[0] == 0
+    for name in ("episodes.csv", "leaderboard.csv"):
+        then, now = (pd.read_csv(folder / name) for folder in (RELEASED / "results-1", tmp_path))
+        # Intervals follow SciPy's resampling.
+        kept = [column for column in then if not column.endswith(("_low", "_high"))]
+        pd.testing.assert_frame_equal(now[kept], then[kept])
+
+
+@pytest.mark.parametrize("name", ["weights.npz", "model.zip"])
+def test_trained_agent_1(name):
+    run = RELEASED / "run-1"
+    records = lawn_gym.evaluate(
+        run / name, scenario=run / "scenario.toml", seed=900_000_000, episodes=2
+    )
+    then = json.loads((run / "run.json").read_text())["curve"][-1]["capacity"]
+    assert np.mean([record["capacity"] for record in records]) == pytest.approx(then, rel=1e-7)
+
+
+def test_run_1_resumes(cli, tmp_path):
+    run = shutil.copytree(RELEASED / "run-1", tmp_path / "run")
+    before = json.loads((run / "run.json").read_text())["curve"]
+    assert cli("train", "--resume", "--steps", 480, "--out", run)[0] == 0
+    after = json.loads((run / "run.json").read_text())["curve"]
+    assert after[: len(before)] == before and after[-1]["steps"] == 480
+
+
+if __name__ == "__main__":
+    for new in TASKS:
+        if not (file := RELEASED / "episodes" / f"{new}.json").exists():
+            file.write_text(json.dumps({a: episode(new, a) for a in ("max-min", "agent")}) + "\n")

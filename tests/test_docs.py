@@ -1,0 +1,73 @@
+import re
+import runpy
+import shlex
+import sys
+
+import pytest
+import typer
+
+from lawn_gym import cli
+from lawn_gym.training.recipe import Recipe
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "agents" / "README.md"]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.S)
+
+
+def pages_with(language):
+    return [pytest.param(page, id=page.stem) for page in PAGES if blocks(page, language)]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("page", pages_with("python"))
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for text in blocks(page, "toml"):
+        (tmp_path / "site.toml").write_text(text)
+    for code in blocks(page, "python"):
+        names = {}
+        exec(code, names)
+        assert "lawn_gym" in names
+
+
+@pytest.mark.parametrize("page", pages_with("sh"))
+def test_commands_parse(page):
+    commands = typer.main.get_command(cli._app).commands
+    lines = re.findall(r"^lawn-gym ([^>\n]*)", "".join(blocks(page, "sh")), re.M)
+    contexts = [commands[name].make_context(name, rest) for name, *rest in map(shlex.split, lines)]
+    assert contexts and not any(context.args for context in contexts)
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(
+            r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
+        ):
+            assert (page.parent / target).exists(), (page, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.M)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_recipe_field_is_described():
+    text = (ROOT / "docs" / "training.md").read_text("utf-8")
+    assert [name for name in Recipe.model_fields if not re.search(rf"`\[?{name}", text)] == [
+        "version"
+    ]
+
+
+@pytest.mark.parametrize(
+    "name, expected",
+    [
+        ("plain_sb3", r"mine: \d+\.\d"),
+        ("own_policy", r"^Zigzag: 3\d\d"),
+        ("multi_agent", r"uav_3: 34\d"),
+    ],
+)
+def test_examples_run(name, expected, capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [name, "3200"])
+    runpy.run_path(str(ROOT / "agents" / "examples" / f"{name}.py"), run_name="__main__")
+    assert re.search(expected, capsys.readouterr().out)

@@ -1,0 +1,54 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from PIL import Image
+
+from lawn_gym.envs import rendering
+from lawn_gym.tasks import TASKS
+from tests import twin
+from tests.helpers import SHORT, assert_same, rollout
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_frames_show_the_flight(task):
+    env = gym.make(task, render_mode="rgb_array")
+    env.reset(seed=0)
+    frames = [env.render()]
+    env.step(np.ones(env.action_space.shape))
+    frames.append(env.render())
+    assert {(frame.shape, frame.dtype.name) for frame in frames} == {((400, 640, 3), "uint8")}
+    changed = (frames[0] != frames[1]).any(axis=2)
+    assert changed[40:, :380].sum() > 20 and changed[40:, 420:].sum() > 1000
+
+
+@pytest.mark.parametrize("mode", ["rgb_array", "human"])
+def test_rendering_changes_no_episode(mode):
+    plain, drawn = (gym.make("LAWN-v0", duration=0.06, render_mode=m) for m in (None, mode))
+
+    def draw_and_fly(info):
+        drawn.render()
+        return np.ones(8)
+
+    assert_same(rollout(plain, lambda _: np.ones(8)), rollout(drawn, draw_and_fly))
+
+
+def test_drawn_beam_ends_at_half_power():
+    aim, scenario = np.array([5.0, -9.0]), gym.make("LAWN-v0").unwrapped.scenario
+    edges = rendering._beam(aim, 64)[[1, -1]]
+    gains = twin.quality(scenario, aim, np.vstack([edges, aim]), 80, taylor=False)
+    np.testing.assert_allclose(gains[:2] / gains[2], 0.5, atol=0.01)
+    assert (edges[:, 1] < 0).all()
+
+
+def test_record_video(tmp_path):
+    env = gym.make("LAWN-v0", duration=0.06, render_mode="rgb_array")
+    with gym.wrappers.RecordVideo(env, str(tmp_path / "videos")) as recorded:
+        rollout(recorded, lambda _: np.ones(8))
+    assert next((tmp_path / "videos").glob("*.mp4")).stat().st_size > 5000
+
+
+def test_render_puts_policies_side_by_side(cli, tmp_path):
+    policies = "--policy", "$x^=hover", "--policy", "r-max"
+    assert cli("render", *SHORT, *policies, "--out", tmp_path / "a.gif")[0] == 0
+    with Image.open(tmp_path / "a.gif") as image:
+        assert (image.size, image.n_frames) == ((1280, 400), 5)

@@ -1,0 +1,134 @@
+"""Workers, resuming and Dask. Every socket here is bound to 127.0.0.1 by these tests."""
+
+import json
+import socket
+from contextlib import ExitStack
+
+from lawn_gym._storage import owned
+from tests.helpers import SHORT, background, wait_for
+
+BOARD = "leaderboard", *SHORT, "--policy", "random", "--episodes", 25
+# It stalls in its third job for as long as the file "hold" exists.
+STALLING = """
+import os, pathlib, time
+import numpy as np
+
+HERE = pathlib.Path(__file__).parent
+
+class Policy:
+    def reset(self, seed):
+        if seed == 1_000_000_020 and (HERE / "hold").exists():
+            (HERE / f"stalled-{os.getpid()}").touch()
+            while (HERE / "hold").exists():
+                time.sleep(0.02)
+
+    def __call__(self, observation):
+        return np.random.uniform(-1, 1, 8)
+"""
+
+
+def episodes(folder):
+    runs = json.loads((folder / "results.json").read_text())["runs"]
+    return [(run["episodes"] | {"decision_time": None}, run["trace"]) for run in runs]
+
+
+def stalling(folder):
+    """Arguments that add the stalling policy. Each test's module has a name of its own."""
+    path = folder / f"stalling_{folder.name}.py"
+    path.write_text(STALLING)
+    return "--policy", f"{path}:Policy"
+
+
+def test_results_do_not_depend_on_the_workers(cli, tmp_path):
+    board = *BOARD, *stalling(tmp_path)
+    for workers in (1, 3):
+        assert cli(*board, "--workers", workers, "--out", tmp_path / str(workers))[0] == 0
+    assert episodes(tmp_path / "1") == episodes(tmp_path / "3")
+
+
+def test_a_killed_run_resumes(cli, tmp_path):
+    board, out = (*BOARD, *stalling(tmp_path), "--workers", 1), tmp_path / "out"
+    (tmp_path / "hold").touch()
+    with background("-m", "lawn_gym", *board, "--out", out) as process:
+        wait_for(lambda: list(tmp_path.glob("stalled-*")), process)
+    (tmp_path / "hold").unlink()
+    damaged, *kept = (out / "jobs").iterdir()
+    assert len(kept) == 4 and not (out / "results.json").exists()
+    damaged.write_text("{")
+    before = [path.stat().st_mtime_ns for path in kept]
+    assert cli(*board, "--out", out)[0] == cli(*board, "--out", tmp_path / "whole")[0] == 0
+    assert [path.stat().st_mtime_ns for path in kept] == before
+    assert episodes(out) == episodes(tmp_path / "whole")
+
+
+def test_other_settings_never_mix_and_lose_nothing(cli, tmp_path):
+    board, out = (*BOARD, "--workers", 1), tmp_path / "out"
+    cli(*board, "--out", out)
+    first = episodes(out)
+    error = cli(*board, "--set", "total_power=2", "--out", out)[2]
+    cli(*board, "--set", "total_power=2", "--out", tmp_path / "alone")
+    assert episodes(out) == episodes(tmp_path / "alone") != first
+    (earlier,) = (out / "earlier").iterdir()
+    assert str(earlier) in error and episodes(earlier) == first
+
+
+def test_an_edited_policy_is_played_again(cli, tmp_path):
+    board = *BOARD, *stalling(tmp_path), "--workers", 1, "--out", tmp_path / "out"
+    cli(*board)
+    with next(tmp_path.glob("stalling_*.py")).open("a") as file:
+        file.write("SPEED = 2\n")
+    cli(*board)
+    assert len(list((tmp_path / "out" / "jobs").iterdir())) == 9 + 3
+
+
+def test_a_folder_in_use_is_refused(refused, tmp_path):
+    with owned(tmp_path):
+        assert "Another run is writing" in refused(*BOARD, "--workers", 1, "--out", tmp_path)
+
+
+CLUSTER = """
+import asyncio, pathlib, sys
+from distributed import Scheduler, Worker
+
+async def main(role, where):
+    local = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    server = Worker(where, nthreads=1, **local) if role == "worker" else Scheduler(port=0, **local)
+    async with server:
+        if role == "scheduler":
+            pathlib.Path(where).write_text(server.address)
+        await server.finished()
+
+asyncio.run(main(*sys.argv[1:]))
+"""
+
+
+def test_dask_survives_a_killed_worker(cli, tmp_path):
+    board, note = (*BOARD, *stalling(tmp_path)), tmp_path / "address"
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            return stack.enter_context(background(*arguments))
+
+        scheduler = start("-c", CLUSTER, "scheduler", note)
+        wait_for(lambda: note.exists() and note.read_text(), scheduler)
+        address = note.read_text()
+        workers = [start("-c", CLUSTER, "worker", address) for _ in range(2)]
+        (tmp_path / "hold").touch()
+        client = start("-m", "lawn_gym", *board, "--scheduler", address, "--out", tmp_path / "dask")
+        wait_for(lambda: list(tmp_path.glob("stalled-*")), client)
+        (victim,) = (worker for worker in workers if (tmp_path / f"stalled-{worker.pid}").exists())
+        victim.kill()
+        victim.wait()
+        (tmp_path / "hold").unlink()
+        assert client.wait(300) == 0
+    cli(*board, "--workers", 1, "--out", tmp_path / "local")
+    assert episodes(tmp_path / "dask") == episodes(tmp_path / "local")
+
+
+def test_an_unreachable_scheduler_is_named(refused):
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        assert f"Cannot reach a Dask scheduler at {address}" in refused(
+            *BOARD, "--scheduler", address
+        )

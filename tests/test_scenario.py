@@ -1,0 +1,147 @@
+import gymnasium as gym
+import pydantic
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lawn_gym import Scenario
+from lawn_gym.settings import resolve
+from lawn_gym.tasks import TASKS
+
+TEXTS = {
+    "toml": 'base = "LAWN-Gusty-v0"\nTotal_Power = "33 dBm"\nEPSILON = 1e−6\nnum_uavs = 2\n',
+    "yaml": "Base: LAWN-Gusty-v0\ntotal-power: 33 dBm\nepsilon: 1e-6\nnum_uavs: 2\n",
+    "json": '{"base": "LAWN-Gusty-v0",\n"total_power": "33dBm", "epsilon": 1e-6, "NUM_UAVS": 2}',
+}
+LAUGHS = "a0: &a0 [1, 1]\n" + "".join(
+    f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 40)}]\n" for n in range(1, 7)
+)
+
+
+@pytest.mark.parametrize(
+    "field, written, expected",
+    [
+        ("total_power", "30 dBm", 1),
+        ("total_power", "100mW", 0.1),
+        ("total_power", "−3 dBW", 10**-0.3),
+        ("total_bandwidth", "100 MHz", 1e8),
+        ("total_bandwidth", "0.2ghz", 2e8),
+        ("noise_density", "-174 dBm/Hz", 10**-20.4),
+        ("slot_duration", "20 ms", 0.02),
+        ("slot_duration", "500 µs", 5e-4),
+        ("max_speed", "72 km/h", 20),
+        ("radar_cross_section", "-10 dBsm", 0.1),
+        ("matched_filter_gain", "30 dB", 1000),
+        ("epsilon", "1%", 0.01),
+    ],
+)
+def test_units(field, written, expected):
+    assert getattr(Scenario(**{field: written}), field) == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+def test_carrier_frequency_sets_the_wavelength():
+    scenario = gym.make("LAWN-v0", carrier_frequency="28 GHz").unwrapped.scenario
+    assert scenario.wavelength == pytest.approx(0.0107069, rel=1e-5)
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("suffix", TEXTS)
+def test_files_read_alike(tmp_path, suffix, encoding, newline):
+    path = tmp_path / f"site.{suffix}"
+    path.write_text(TEXTS[suffix], encoding, newline=newline)
+    expected = Scenario(process_noise=100, total_power="33 dBm", epsilon=1e-6, num_uavs=2)
+    assert Scenario.from_file(path) == expected
+    env = gym.make("LAWN-v0", scenario=path, duration=2).unwrapped
+    assert (env.task, env.scenario) == ("LAWN-Gusty-v0", expected.replace(duration=2))
+
+
+@pytest.mark.parametrize(
+    "name, text, message",
+    [
+        ("a.toml", "total_powr = 1", "'total_powr'. Did you mean 'total_power'"),
+        ("a.toml", "altitude = 1\naltitude = 2", "altitude.*twice"),
+        ("a.toml", "altitude = 10\nALTITUDE = 20", "altitude is given twice"),
+        ("a.yaml", "altitude: 10\naltitude: 20", "altitude is given twice"),
+        ("a.json", '{"altitude": 10, "altitude": 20}', "altitude is given twice"),
+        ("a.toml", 'total_power = "30 MHz"', "total_power: the unit 'MHz' does not fit.*dBm"),
+        ("a.toml", 'total_power = "1 MW"', "total_power.*did you mean 'mW'"),
+        ("a.toml", "total_power = 30 dBm", "total_power.*quotes"),
+        ("a.toml", "epsilon = [0.1, 0.2]", "epsilon: has 2 entries, but num_uavs is 4"),
+        ("a.toml", "positions = [[1, 2, 3]]", r"positions: write a list of \[x, y\] pairs"),
+        ("a.toml", "num_uavs = 2.5", "num_uavs: write a whole number"),
+        ("a.toml", "num_uavs = true", "num_uavs: write a number"),
+        ("a.toml", "process_noise = nan", "process_noise.*outside the limits"),
+        ("a.toml", "noise_density = -174", "noise_density.*add the unit"),
+        ("a.toml", "duration = 0.03", "duration.*whole number"),
+        ("a.toml", 'base = "LAWN-Gusty"', "Did you mean 'LAWN-Gusty-v0'"),
+        ("a.toml", "version = 2", "Upgrade lawn-gym"),
+        ("a.toml", 'wavelength = 0.01\ncarrier_frequency = "3 GHz"', "Keep one"),
+        ("a.yaml", "total_power: 0,5", "total_power.*decimal point"),
+        ("a.yaml", "epsilon: 10⁻⁶", "epsilon: cannot read"),
+        ("a.yaml", "total_power:", "total_power: write one number"),
+        ("a.yaml", "- 1", "top level"),
+        ("a.yaml", "filter: !!python/name:os.getcwd ''", "tag"),
+        ("a.ini", "", r"must end in \.toml"),
+        ("a.toml", "num_uavs = 1_000_000_000", "num_uavs.*4096"),
+        ("a.toml", "rings = 1_000_000", "rings.*2000"),
+        ("a.toml", 'duration = "1e6 s"', "1,000,000"),
+        pytest.param("a.yaml", LAUGHS, "expands", id="aliases"),
+        ("a.yaml", "positions: &a [*a]", "recursive"),
+        pytest.param("a.json", "[" * 100_000, "nested", id="deep json"),
+        pytest.param("a.yaml", "a: " + "[" * 100_000, "nested", id="deep yaml"),
+        pytest.param("a.toml", "a = " + "[" * 100_000, "nested", id="deep toml"),
+        pytest.param("a.toml", "#" * 2_000_000, "larger than the limit", id="large"),
+    ],
+)
+def test_a_bad_file_is_named_with_its_field_and_the_fix(tmp_path, name, text, message):
+    (tmp_path / name).write_text(text, "utf-8")
+    with pytest.raises(ValueError, match=f"{name}: .*{message}"):
+        Scenario.from_file(tmp_path / name)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_likely_slip_of_units_warns_unless_its_unit_is_written():
+    with pytest.warns(UserWarning, match="total_bandwidth = 100 is read as 100 Hz.*MHz"):
+        assert Scenario(total_bandwidth=100).total_bandwidth == 100
+    assert Scenario(total_bandwidth="100 Hz").total_bandwidth == 100
+
+
+@pytest.mark.parametrize("task", ["LAWN-v0", "LAWN-Single-v0", "LAWN-Swarm-v0"])
+def test_num_uavs_can_change_alone(task):
+    env = gym.make(task, num_uavs=6)
+    env.reset(seed=0)
+    assert env.step([0] * 12)[4]["power"].shape == (6,)
+    assert Scenario().replace(num_uavs=6).epsilon == (1e-2, 1e-3, 1e-4, 1e-6, 1e-2, 1e-3)
+
+
+def test_scenario_is_frozen():
+    with pytest.raises(pydantic.ValidationError, match="frozen"):
+        Scenario().altitude = 10
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("task", TASKS)
+def test_printed_scenario_reads_back(cli, tmp_path, task):
+    status, text, _ = cli("scenario", task, "--set", "total_bandwidth=5 kHz", "--set", "filter=ekf")
+    (tmp_path / "a.toml").write_text(text, "utf-8")
+    expected = resolve(task, fields={"total_bandwidth": "5000 Hz", "filter": "ekf"})
+    assert status == 0 and Scenario.from_file(tmp_path / "a.toml") == expected
+    assert all(f"{name} = " in text for name in Scenario.model_fields)
+
+
+@pytest.mark.filterwarnings("ignore:.*unusual")
+@given(
+    st.sampled_from(list(Scenario.model_fields)),
+    st.recursive(
+        st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_size=8),
+        lambda inner: st.lists(inner, max_size=4),
+    ),
+)
+def test_any_value_gives_a_scenario_or_an_error_that_names_a_field(name, value):
+    try:
+        scenario = Scenario(**{name: value})
+    except ValueError as error:
+        assert str(error).split(":")[0] in Scenario.model_fields
+    else:
+        assert scenario.replace() == scenario
