@@ -50,22 +50,24 @@ warm = play(envs, 102)
 print(warm - before, play(envs, 255) - warm)
 """
 LEADERBOARD = """
-import tempfile, time, tracemalloc
+import json, pathlib, tempfile, time, tracemalloc
 from lawn_gym.cli import main
 def run(episodes):
     with tempfile.TemporaryDirectory() as out:
         start = time.perf_counter()
         main(f"leaderboard --policy hover --set duration=0.1 --workers 1 --episodes {episodes} "
              f"--json --out {out}".split())
-        return time.perf_counter() - start
-def peak(episodes):
+        return time.perf_counter() - start, pathlib.Path(out, "results.json").read_text()
+def memory(function, argument):
     tracemalloc.start()
-    run(episodes)
-    most = tracemalloc.get_traced_memory()[1]
+    result = function(argument)
+    kept, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return most
+    return kept, peak
 run(10)
-print(run(10_000) / run(1000), (peak(10_000) - peak(1000)) / 18_000)
+(long, text), (short, _) = run(10_000), run(1000)
+growth = memory(run, 10_000)[1] - memory(run, 1000)[1]
+print(long / short, growth / 18_000, memory(json.loads, text)[0] / 20_000)
 """
 VECTORS = """
 import gymnasium, lawn_gym
@@ -110,12 +112,17 @@ def batch_round(copies: int, **keywords: Any) -> Round:
     return play
 
 
-def overhead_round() -> Round:
-    envs = gym.make_vec("LAWN-v0", 256, positions=[[0, 0]] * 4)
+def trained_round() -> Round:
+    """Replays the flights of `ppo`, which end on the array axis, without its own time."""
+    envs = gym.make_vec("LAWN-v0", 256)
+    policy, observations, actions = lawn_gym.policies.make("ppo", envs), envs.reset(seed=0)[0], []
+    for _ in range(50):
+        actions.append(policy.predict(observations)[0])
+        observations = envs.step(actions[-1])[0]
 
     def play() -> int:
         envs.reset(seed=0)
-        return 256 * len([envs.step(np.zeros((256, 8))) for _ in range(50)])
+        return 256 * len([envs.step(action)[1] for action in actions])
 
     return play
 
@@ -171,7 +178,7 @@ def throughput_rows(repeats: int) -> list[list[str]]:
         "mobile": single_round(gym.make("mobile_env:mobile-small-central-v0"), 100),
         "one": single_round(gym.make("LAWN-v0"), 3000),
         "256": batch_round(256),
-        "overhead": overhead_round(),
+        "trained": trained_round(),
         "4096": batch_round(4096),
         "exact": single_round(gym.make("LAWN-v0", reward="exact"), 200),
     } | {f"K{k}": batch_round(1024 // k, num_threads=1, **fields) for k, fields in fleets.items()}
@@ -192,7 +199,7 @@ def throughput_rows(repeats: int) -> list[list[str]]:
     by_uavs, by_copies = rates["K4"] * 4 / (rates["K256"] * 256), rates["256"] / rates["4096"]
     return [
         *rows,
-        row("256 copies, all hovering overhead", f"{rates['overhead']:,.0f} steps/s"),
+        row("256 copies, on the paths of `ppo`", f"{rates['trained']:,.0f} steps/s"),
         row("256 copies, one thread", f"{rates['K4']:,.0f} steps/s"),
         row('One environment, `reward="exact"`', f"{rates['exact']:,.0f} steps/s"),
         row("Time per UAV-step, K = 256 over K = 4", f"{by_uavs:.2f} ×", "1.5 ×", by_uavs <= 1.5),
@@ -206,7 +213,7 @@ def process_rows() -> list[list[str]]:
     with tempfile.TemporaryDirectory() as cache:
         cold = float(fresh(START, cache))
         warm = float(np.median([float(fresh(START, cache)) for _ in range(5)]))
-        scaling, bytes_each = map(float, fresh(LEADERBOARD, cache).splitlines()[-1].split())
+        scaling, peak, held = map(float, fresh(LEADERBOARD, cache).splitlines()[-1].split())
         added, growth = map(float, fresh(MEMORY, cache).split())
     with tempfile.TemporaryDirectory() as cache:  # Numba cannot show the assembly of cached code.
         packed = len(re.findall(r"v(?:sqrt|div)pd\s.*[yz]mm", fresh(VECTORS, cache)))
@@ -219,7 +226,7 @@ def process_rows() -> list[list[str]]:
             "11 ×",
             scaling <= 11,
         ),
-        row("Leaderboard, peak memory for each episode", f"{bytes_each:,.0f} bytes"),
+        row("Leaderboard, peak memory an episode", f"{peak:.0f} bytes; its result is {held:.0f}"),
         row("Import to first step, warm cache", f"{warm:.2f} s", "2 s", warm <= 2),
         row("Import to first step, cold compile", f"{cold:.1f} s", "30 s", cold <= 30),
     ]

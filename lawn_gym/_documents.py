@@ -74,7 +74,9 @@ def _text(path: Path) -> str:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"line {line} is not valid {encoding}. Save the file as UTF-8") from None
+        raise ValueError(f"line {line} has an unknown encoding. Save the file as UTF-8") from None
+    if not text.strip():
+        raise ValueError("it is empty. Write at least one field")
     # Text pasted from a PDF brings these, and no parser takes them outside quotes.
     text = text.translate(str.maketrans({"−": "-", "\xa0": " ", "“": '"', "”": '"'}))
     return re.sub(r"\r\n?", "\n", text)

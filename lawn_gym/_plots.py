@@ -4,6 +4,7 @@ import io
 from pathlib import Path
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
@@ -39,10 +40,10 @@ def shortfall_axis(axes: Any) -> None:
 
 def figure_bytes(figure: Figure, kind: str, dpi: int = 120) -> bytes:
     buffer = io.BytesIO()
-    # Without a date, the same figure gives the same file.
-    figure.savefig(
-        buffer, format=kind, dpi=dpi, metadata={"CreationDate": None} if kind == "pdf" else None
-    )
+    # Without a date the same figure gives the same file, and publishers refuse Type 3 fonts.
+    metadata = {"CreationDate": None} if kind == "pdf" else None
+    with rc_context({"pdf.fonttype": 42}):
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
     return buffer.getvalue()
 
 

@@ -1,11 +1,12 @@
 """Atomic writes, versioned JSON, and folders that one process owns at a time."""
 
 import hashlib
+import itertools
 import json
 import os
 import platform
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
@@ -14,13 +15,14 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
+def write_atomically(path: Path, content: str | bytes | Iterable[str]) -> None:
     """Replace `path` in one step, so that a kill leaves the old file or the new one."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
     try:
         with draft.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            for part in [content] if isinstance(content, str | bytes) else content:
+                file.write(part.encode() if isinstance(part, str) else part)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
@@ -49,7 +51,8 @@ def check_stamp(data: Any, kind: str, version: int, source: object) -> dict[str,
 
 
 def write_json(path: Path, data: dict[str, Any], indent: int | None = 1) -> None:
-    write_atomically(path, json.dumps(data, indent=indent, allow_nan=False) + "\n")
+    parts = json.JSONEncoder(indent=indent, allow_nan=False).iterencode(data)
+    write_atomically(path, itertools.chain(parts, "\n"))
 
 
 def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:

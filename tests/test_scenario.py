@@ -82,6 +82,7 @@ def test_files_read_alike(tmp_path, suffix, encoding, newline):
         ("a.yaml", "total_power:", "total_power: write one number"),
         ("a.yaml", "- 1", "top level"),
         ("a.yaml", "filter: !!python/name:os.getcwd ''", "tag"),
+        ("a.toml", "\n", "empty"),
         ("a.ini", "", r"must end in \.toml"),
         ("a.toml", "num_uavs = 1_000_000_000", "num_uavs.*4096"),
         ("a.toml", "rings = 1_000_000", "rings.*2000"),

@@ -2,9 +2,9 @@
 
 import csv
 import html
-import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from types import SimpleNamespace
 from typing import Any
 
 from lawn_gym.evaluation.rows import Record
@@ -30,17 +30,17 @@ def flatten(row: Record) -> Record:
     return flat
 
 
-def to_csv(records: Iterable[Record], columns: Iterable[str]) -> str:
+def to_csv(records: Iterable[Record], columns: Iterable[str]) -> Iterator[str]:
     def cell(value: Any) -> Any:
         # A spreadsheet would run text that begins with one of these as a formula.
         risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
         return f"'{value}" if risky else value
 
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows({name: cell(value) for name, value in row.items()} for row in records)
-    return text.getvalue()
+    # A writer returns what its file's `write` does, so this one hands back each line.
+    writer = csv.DictWriter(SimpleNamespace(write=str), list(columns), lineterminator="\n")
+    yield writer.writeheader()
+    for row in records:
+        yield writer.writerow({name: cell(value) for name, value in row.items()})
 
 
 def _markdown(text: str) -> str:

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Iterable
 from pathlib import Path
 
 import jinja2
@@ -49,7 +50,7 @@ def store_results(folder: Path, results: Record) -> Path | None:
 def write_outputs(folder: Path, results: Record, summary: list[list[Record]]) -> None:
     sections = tables.sections(results, summary)
     rows = [formats.flatten(row) for table in summary for row in table]
-    files: dict[str, str | bytes] = {
+    files: dict[str, bytes | Iterable[str]] = {
         "leaderboard.csv": formats.to_csv(rows, {name: None for row in rows for name in row}),
         "episodes.csv": formats.to_csv(
             episode_records(results), next(episode_records(results), ())

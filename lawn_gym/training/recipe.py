@@ -45,6 +45,9 @@ def read_recipe(path: Path | None, changes: dict[str, Any]) -> Recipe:
     if path and path.suffix.lower() != ".toml":
         raise ValueError(f"{path}: a recipe is a .toml file. The folder agents/ has examples.")
     fields = (read_document(path) if path else {}) | changes
+    for name in ("algo", "allocation"):
+        if isinstance(fields.get(name), str):
+            fields[name] = fields[name].strip().lower()
     try:
         for name in fields:
             if name not in Recipe.model_fields:
