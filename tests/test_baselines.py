@@ -10,6 +10,8 @@ import paper_experiments
 from common import RESULTS
 from lawn_gym import evaluate
 from lawn_gym.evaluation.outputs import read_results
+from lawn_gym.evaluation.statistics import interval
+from lawn_gym.tasks import TASKS
 from numpy_step import NumpyStep
 from paper_claims import CLAIMS
 from tests.helpers import ROOT
@@ -48,11 +50,28 @@ def test_readme_repeats_the_published_results():
     assert leaderboard.headline(RESULTS) in (ROOT / "README.md").read_text("utf-8")
 
 
-def test_published_results_are_those_of_this_code():
+@pytest.fixture(scope="module")
+def published():
+    """Each episode's capacity, by task and policy."""
     results = read_results(RESULTS)
-    for run in results["runs"]:
-        task = results["cases"][run["case"]]["task"]
-        found = evaluate(run["source"], task, episodes=1)[0]["capacity"]
-        # A search's last digits differ between processors, and a lost track magnifies them.
-        tolerance = 1e-3 if run["source"] in ("hover", "random", "straight-line", "ppo") else 0.05
-        assert found == pytest.approx(run["episodes"]["capacity"][0], rel=tolerance), run["source"]
+    return {
+        (results["cases"][run["case"]]["task"], run["label"]): np.array(run["episodes"]["capacity"])
+        for run in results["runs"]
+    }
+
+
+def test_published_results_are_those_of_this_code(published):
+    for (task, name), capacities in published.items():
+        # Where tracks get lost, a search magnifies the last digits in which processors differ.
+        calm = task in ("LAWN-v0", "LAWN-Single-v0") and "pcrb" not in name
+        if calm or name in ("hover", "random", "straight-line", "ppo"):
+            found = evaluate(name, task, episodes=1)[0]["capacity"]
+            assert found == pytest.approx(capacities[0], rel=2e-4), (task, name)
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_published_agents_lead_beyond_their_paired_intervals(published, task):
+    for name in ("ppo", "mpc"):
+        for rival in {policy for where, policy in published if where == task} - {"ppo", "mpc"}:
+            difference = published[task, name] - published[task, rival]
+            assert len(difference) == 200 and interval(difference[None])[0] > 0, (name, rival)

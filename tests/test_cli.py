@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from lawn_gym.policies.catalogue import POLICIES
@@ -20,6 +22,12 @@ def test_leaderboard_ranks_the_shipped_policies(cli):
     scores = [float(row[1]) for row in rows[:10]]
     assert status == 0 and len(rows) == 30 and scores == sorted(scores, reverse=True)
     assert "not evaluation seeds" in out and "too few slots" in out
+
+
+def test_one_flag_takes_several_names(cli):
+    names = "--policy", "hover", "ce", "random", "--task", "LAWN-v0", "LAWN-Gusty-v0"
+    out = cli("leaderboard", *names, *SHORT, "--episodes", 1, "--workers", 1, "--json")[1]
+    assert len({(row["task"], row["policy"]) for row in json.loads(out)["rows"]}) == 8
 
 
 def test_a_warning_is_one_line(cli):

@@ -1,5 +1,6 @@
 import json
 import pickle
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
@@ -12,6 +13,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 import lawn_gym
 from lawn_gym.evaluation import seeds
 from lawn_gym.evaluation.sources import parse_entrant
+from lawn_gym.policies.catalogue import WEIGHTS
 from tests.helpers import SHORT, rollout
 
 BOARD = "leaderboard", *SHORT, "--episodes", 4, "--workers", 1
@@ -156,7 +158,8 @@ def test_a_zip_brings_its_normalisation(tmp_path, name):
     envs.save(tmp_path / name)
     expected = capacities(lambda o: model.predict(envs.normalize_obs(o), deterministic=True)[0])
     assert (capacities(tmp_path / "m.zip") == expected).all()
-    assert (capacities(model) != expected).all()
+    assert (capacities(model) == expected).all()
+    assert (capacities(PPO.load(tmp_path / "m.zip")) != expected).all()
 
 
 def test_labels_and_paths_may_hold_equals_signs(tmp_path, monkeypatch):
@@ -164,3 +167,14 @@ def test_labels_and_paths_may_hold_equals_signs(tmp_path, monkeypatch):
     (tmp_path / "lr=0.1").mkdir()
     cases = {"=1+1=ce": ("=1+1", "ce"), "lr=0.1": ("lr=0.1",) * 2, "a=b=lr=0.1": ("a=b", "lr=0.1")}
     assert {text: parse_entrant(text)[:2] for text in cases} == cases
+
+
+def test_weights_that_change_in_mid_run_fail_their_row(tmp_path):
+    class Retraining(ThreadPoolExecutor):
+        def submit(self, *arguments):
+            shutil.copy(WEIGHTS / "LAWN-Gusty-v0.npz", tmp_path / "weights.npz")
+            return super().submit(*arguments)
+
+    shutil.copy(WEIGHTS / "LAWN-v0.npz", tmp_path / "weights.npz")
+    with Retraining(1) as executor, pytest.raises(RuntimeError, match="changed during the run"):
+        capacities(tmp_path, executor=executor)

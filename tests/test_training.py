@@ -201,6 +201,10 @@ def test_a_bad_recipe_is_refused_before_anything_is_written(refused, tmp_path, t
     assert not (tmp_path / "run").exists()
 
 
+def test_hyperparameters_do_not_pass_to_another_algorithm(refused, tmp_path):
+    assert "are for ppo" in refused(*tiny(tmp_path), "--algo", "sac")
+
+
 def test_recipes_load_and_the_default_one_is_written_out():
     recipes = {path.stem: read_recipe(path, {}) for path in (ROOT / "agents").glob("*.toml")}
     assert recipes["ppo"] == Recipe(hyperparameters=HYPERPARAMETERS["ppo"])

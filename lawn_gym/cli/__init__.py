@@ -35,16 +35,29 @@ def _show_warning(message: object, *details: Any, **more: Any) -> None:
     _say("warning", message)
 
 
+def _repeat_flags(arguments: list[str]) -> list[str]:
+    """Read `--policy a b` as `--policy a --policy b`, in commands that take no bare argument."""
+    if arguments[0] not in ("leaderboard", "render"):
+        return arguments
+    lists = ("--policy", "--task") if arguments[0] == "leaderboard" else ("--policy",)
+    spelled: list[str] = []
+    for word in arguments:
+        if len(spelled) > 2 and spelled[-2] in lists and not word.startswith("-"):
+            spelled.append(spelled[-2])
+        spelled.append(word)
+    return spelled
+
+
 def main(arguments: list[str] | None = None) -> int:
     """Run a command. The status is 0, 1 if a policy failed, 2 for an error, or 130 after Ctrl-C."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    arguments = _repeat_flags((sys.argv[1:] if arguments is None else arguments) or ["--help"])
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A legacy code page has no ε.
             stream.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            return _app(arguments or ["--help"], "lawn-gym", standalone_mode=False) or 0
+            return _app(arguments, "lawn-gym", standalone_mode=False) or 0
         except (KeyboardInterrupt, typer.Abort):
             return 130
         except Exception as error:

@@ -35,7 +35,8 @@ def evaluate(
         summary: whether to return the leaderboard's rows, with intervals, the audit and an `iws`
             row, in place of one record for each episode. A policy that fails then has its cause
             under "error"; otherwise it raises a RuntimeError.
-        executor: where the jobs run; in this process by default.
+        executor: where the jobs run; in this process by default. Threads would share one policy
+            object, so use processes for one that has state.
     """
     # These load numba and SciPy, which `lawn-gym --help` should not wait for.
     from lawn_gym.evaluation import formats, plan, rows, runner, sources

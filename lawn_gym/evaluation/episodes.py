@@ -29,7 +29,8 @@ class Job(NamedTuple):
     reward: str
     entrant: Entrant
     seeds: range
-    code: str
+    code: str  # the digest of lawn-gym's source
+    files: str = ""  # the fingerprint of the policy's
 
     def make_env(self) -> LawnEnv:
         scenario = restore(self.scenario)
@@ -71,6 +72,8 @@ def play(job: Job) -> dict[str, Any]:
     episodes, traces = [], []
     try:
         actor = make_actor(job)
+        if job.entrant.kind in ("weights", "zip") and sources.fingerprint(job.entrant) != job.files:
+            raise ValueError("its file changed during the run. Score a copy, or a finished run.")
         for seed in job.seeds:
             stage = f"On seed {seed}"
             episode, capacity, path = _episode(job, actor, env, seed)

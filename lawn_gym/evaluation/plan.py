@@ -73,7 +73,8 @@ def plan_run(
     job = Job(case.task, scenario, allocation, reward, entrant, seeds, code_digest())
     # The first action also tells apart the versions of a module that loads weights of its own.
     first_action = _try_out(job)
-    decisive = [*job[:4], job.code, versions(), sources.fingerprint(entrant), first_action]
+    job = job._replace(files=sources.fingerprint(entrant))
+    decisive = [*job[:4], job.code, job.files, versions(), first_action]
     return Run(index, job, digest(decisive))
 
 

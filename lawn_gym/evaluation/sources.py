@@ -126,7 +126,10 @@ def fingerprint(entrant: Entrant) -> str:
     if entrant.kind == "weights":
         files = [catalogue.weights_file(entrant.path)]
     elif entrant.kind == "zip":
-        files = [entrant.path, *sorted(entrant.path.parent.rglob("*.pkl"))]
+        folder = entrant.path.parent
+        beside = sorted([*folder.glob("*.pkl"), *(folder / entrant.path.stem).glob("*.pkl")])
+        # Statistics are small; a large pickle is a replay buffer.
+        files = [entrant.path, *(file for file in beside if file.stat().st_size < 1 << 24)]
     elif entrant.kind == "module":
         module = entrant.source.rpartition(":")[0]
         loaded = sys.modules.get(Path(module).stem if module.endswith(".py") else module)
@@ -155,6 +158,8 @@ class Actor:
     def __init__(self, policy: Any) -> None:
         self.policy = policy
         self._takes = _parameters(policy.predict) if hasattr(policy, "predict") else set()
+        # A Stable-Baselines3 model knows the statistics that it was trained under.
+        self._normalizer = getattr(policy, "get_vec_normalize_env", lambda: None)()
 
     def reset(self, seed: int) -> None:
         self._state, self._first = None, True
@@ -165,6 +170,8 @@ class Actor:
     def __call__(self, observation: Array) -> Any:
         if not hasattr(self.policy, "predict"):
             return self.policy(observation)
+        if self._normalizer is not None:
+            observation = self._normalizer.normalize_obs(observation)
         start, self._first = np.array([self._first]), False
         offered = {"state": self._state, "episode_start": start, "deterministic": True}
         taken = {k: v for k, v in offered.items() if self._takes is None or k in self._takes}

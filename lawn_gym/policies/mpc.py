@@ -13,7 +13,7 @@ from lawn_gym.model.compiled import Record, inner, kernel
 from lawn_gym.model.motion import Point
 from lawn_gym.outage.spread import offset, quality_off, spread_at
 from lawn_gym.policies.objectives import peak_quality
-from lawn_gym.policies.robust import Optimizer
+from lawn_gym.policies.optimizer import Optimizer
 from lawn_gym.policies.situation import Situation, allow, echo_variances, read_situation, target
 
 HORIZON = 8

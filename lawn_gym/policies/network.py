@@ -13,7 +13,7 @@ from lawn_gym._checks import Array
 from lawn_gym._storage import check_stamp, stamp, write_atomically
 from lawn_gym.envs.observation import FEATURES, fold, unfold
 from lawn_gym.envs.simulator import join_actions
-from lawn_gym.policies.robust import Optimizer
+from lawn_gym.policies.optimizer import Optimizer
 from lawn_gym.scenario import Scenario
 
 FORMAT_VERSION = 1

@@ -15,7 +15,7 @@ from lawn_gym.model.channel import OVERHEAD_SQUARED
 from lawn_gym.model.compiled import Record, inner, kernel
 from lawn_gym.model.motion import Point
 from lawn_gym.policies import objectives
-from lawn_gym.policies.robust import Optimizer
+from lawn_gym.policies.optimizer import Optimizer
 from lawn_gym.policies.situation import Situation, allow, read_situation, target
 
 

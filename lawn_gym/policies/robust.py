@@ -6,33 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lawn_gym._checks import Array, choose, finite
-from lawn_gym.allocation.maxmin import max_min_rows
 from lawn_gym.model.constants import pack
 from lawn_gym.outage.grid import make_grid, make_scratch
 from lawn_gym.outage.link import cholesky
 from lawn_gym.policies import objectives
-from lawn_gym.policies.base import Policy
-from lawn_gym.policies.search import MAX_ITERATIONS, best_moves, search
+from lawn_gym.policies.optimizer import Optimizer
+from lawn_gym.policies.search import MAX_ITERATIONS, search
 from lawn_gym.policies.situation import Situation
 from lawn_gym.scenario import check_epsilon
 from lawn_gym.settings import ScenarioSource, resolve
-
-
-class Optimizer(Policy):
-    """Each UAV maximises `_objective` alone; the allocation is max-min on what that yields."""
-
-    _objective = objectives.IWS
-
-    def _moves(self, blocks: Array) -> Array:
-        return best_moves(self._constants, self._grid, self._objective, self._fleet, blocks)
-
-    def _shares(self, blocks: Array, moves: Array) -> tuple[Array, Array]:
-        quality = objectives.qualities(
-            self._constants, self._grid, self._objective, self._fleet, blocks, moves
-        )
-        power, bandwidth = np.empty_like(quality), np.empty_like(quality)
-        max_min_rows(self._constants, quality, power, bandwidth)
-        return power, bandwidth
 
 
 class Iws(Optimizer):

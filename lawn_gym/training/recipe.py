@@ -44,7 +44,8 @@ def read_recipe(path: Path | None, changes: dict[str, Any]) -> Recipe:
     """The default recipe, or that of a TOML file, with `changes` on top."""
     if path and path.suffix.lower() != ".toml":
         raise ValueError(f"{path}: a recipe is a .toml file. The folder agents/ has examples.")
-    fields = (read_document(path) if path else {}) | changes
+    written = read_document(path) if path else {}
+    fields = written | changes
     for name in ("algo", "allocation"):
         if isinstance(fields.get(name), str):
             fields[name] = fields[name].strip().lower()
@@ -60,6 +61,9 @@ def read_recipe(path: Path | None, changes: dict[str, Any]) -> Recipe:
                 f"{first['loc'][0]}: {first['msg']}, not {first['input']!r}."
             ) from None
         choose("task", recipe.task, TASKS)
+        algo = str(written.get("algo", "ppo")).strip().lower()
+        if written.get("hyperparameters") and algo != recipe.algo:
+            raise ValueError(f"its hyperparameters are for {algo}. Edit it, or leave out --algo.")
         if not all(1 <= width <= 4096 for width in recipe.layers):
             raise ValueError("layers: give widths from 1 to 4,096.")
     except ValueError as error:
