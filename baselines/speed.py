@@ -50,24 +50,26 @@ warm = play(envs, 102)
 print(warm - before, play(envs, 255) - warm)
 """
 LEADERBOARD = """
-import json, pathlib, tempfile, time, tracemalloc
+import gc, json, pathlib, tempfile, time, tracemalloc
 from lawn_gym.cli import main
 def run(episodes):
-    with tempfile.TemporaryDirectory() as out:
-        start = time.perf_counter()
-        main(f"leaderboard --policy hover --set duration=0.1 --workers 1 --episodes {episodes} "
-             f"--json --out {out}".split())
-        return time.perf_counter() - start, pathlib.Path(out, "results.json").read_text()
+    out, start = tempfile.mkdtemp(dir=folder), time.perf_counter()
+    main(f"leaderboard --policy hover --set duration=0.1 --workers 1 --episodes {episodes} "
+         f"--json --out {out}".split())
+    return time.perf_counter() - start, pathlib.Path(out, "results.json")
 def memory(function, argument):
-    tracemalloc.start()
+    gc.collect()
+    tracemalloc.reset_peak()
+    before = tracemalloc.get_traced_memory()[0]
     result = function(argument)
-    kept, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    return kept, peak
-run(10)
-(long, text), (short, _) = run(10_000), run(1000)
-growth = memory(run, 10_000)[1] - memory(run, 1000)[1]
-print(long / short, growth / 18_000, memory(json.loads, text)[0] / 20_000)
+    return [size - before for size in tracemalloc.get_traced_memory()]
+with tempfile.TemporaryDirectory() as folder:
+    run(10)
+    (long, results), (short, _) = run(10_000), run(1000)
+    tracemalloc.start()
+    run(10_000)  # Python rebuilds its table of interned strings, which must not count as growth.
+    growth = memory(run, 10_000)[1] - memory(run, 1000)[1]
+    print(long / short, growth / 18_000, memory(json.loads, results.read_text())[0] / 20_000)
 """
 VECTORS = """
 import gymnasium, lawn_gym
@@ -130,6 +132,8 @@ def trained_round() -> Round:
 def numpy_round() -> Round:
     env = gym.make("LAWN-v0")
     actions = random_actions(env.action_space)
+    # Once glibc has freed a large block it keeps smaller ones, which about doubles NumPy's speed.
+    np.ones(3_000_000)
     model = NumpyStep(lawn_gym.Scenario(), env.reset(seed=0)[1]["estimated_position"])
     return lambda: len([model.step(next(actions)) for _ in range(50)])
 

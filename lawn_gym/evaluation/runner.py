@@ -32,15 +32,13 @@ def run_all(
     sweep: str | None = None,
 ) -> dict[str, Any]:
     """The contents of results.json. Finished jobs are kept in `store`, and not played again."""
-    outcomes: list[dict[int, dict[str, Any]]] = [{} for _ in runs]
+    tallies = [_Tally(run) for run in runs]
 
     def file_of(index: int, job: Job) -> Path | None:
         return store and store / f"{runs[index].key}-{job.seeds.start}-{len(job.seeds)}.json"
 
     def keep(index: int, job: Job, outcome: dict[str, Any]) -> None:
-        if job.seeds.start != runs[index].job.seeds.start:
-            outcome.pop("path", None)
-        outcomes[index][job.seeds.start] = outcome
+        tallies[index].add(job.seeds, outcome)
         advance(len(job.seeds))
 
     def missing() -> Iterator[_Piece]:
@@ -63,7 +61,7 @@ def run_all(
         "reward": runs[0].job.reward,
         "sweep": sweep,
         "cases": [case.describe() for case in cases],
-        "runs": [_gather(run, parts) for run, parts in zip(runs, outcomes, strict=True)],
+        "runs": [tally.result() for tally in tallies],
     }
     return stamp("results", RESULTS_VERSION, content)
 
@@ -99,26 +97,41 @@ def _play_all(
             future.cancel()
 
 
-def _gather(run: Run, outcomes: dict[int, dict[str, Any]]) -> dict[str, Any]:
-    job, parts = run.job, [outcomes[start] for start in sorted(outcomes)]
-    head = {
-        "case": run.case,
-        "label": job.entrant.label,
-        "source": job.entrant.name,
-        "key": run.key,
-        "allocation": job.allocation,
-        "error": next((part["error"] for part in parts if "error" in part), None),
-    }
-    if head["error"]:
-        return head
-    scenario = restore(job.scenario)
-    mean = np.sum([part["capacity_sum"] for part in parts], axis=0) / len(job.seeds)
-    times = (np.array(traced_slots(scenario.num_slots)) + 1) * scenario.slot_duration
-    return head | {
-        "episodes": {c: [v for part in parts for v in part["episodes"][c]] for c in COLUMNS},
-        "trace": {
+class _Tally:
+    """Folds a run's jobs together in the order of their seeds, however they arrive."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.next_seed = run, run.job.seeds.start
+        self.early: dict[int, dict[str, Any]] = {}
+        self.episodes: dict[str, list[Any]] = {column: [] for column in COLUMNS}
+        self.capacity_sum = np.zeros(1)
+        self.error = self.path = None
+
+    def add(self, seeds: range, outcome: dict[str, Any]) -> None:
+        self.early[seeds.start] = outcome
+        while part := self.early.pop(self.next_seed, None):
+            self.next_seed += EPISODES_PER_JOB
+            self.error = self.error or part.get("error")
+            if not self.error:
+                self.path = self.path or part["path"]
+                self.capacity_sum = self.capacity_sum + part["capacity_sum"]
+                for column, values in self.episodes.items():
+                    values += part["episodes"][column]
+
+    def result(self) -> dict[str, Any]:
+        job, scenario = self.run.job, restore(self.run.job.scenario)
+        head = {
+            "case": self.run.case,
+            "label": job.entrant.label,
+            "source": job.entrant.name,
+            "key": self.run.key,
+            "allocation": job.allocation,
+            "error": self.error,
+        }
+        times = (np.array(traced_slots(scenario.num_slots)) + 1) * scenario.slot_duration
+        trace = {
             "time": times.round(9).tolist(),
-            "capacity": mean.round().tolist(),
-            "path": parts[0]["path"],
-        },
-    }
+            "capacity": (self.capacity_sum / len(job.seeds)).round().tolist(),
+            "path": self.path,
+        }
+        return head if self.error else head | {"episodes": self.episodes, "trace": trace}

@@ -83,11 +83,15 @@ def _crosses_once(c: Record, spread: Spread, level: float, steepness: float) -> 
     if not margin > 0:
         return False
     # Only bearings closer to the array axis than the centre's can turn the quality upward.
-    sine = abs(spread.y) / centre
-    if (abs(spread.y) - _extent(c, spread, 0.0, 1.0)) * (steepness - 1) >= sine * far:
+    sine, lowest = abs(spread.y) / centre, abs(spread.y) - _extent(c, spread, 0.0, 1.0)
+    if lowest * (steepness - 1) >= sine * far:
         return True
     if abs(spread.x) <= _extent(c, spread, 1.0, 0.0):
         return False
+    # Where the grid meets those bearings, |κ| is at least `least`.
+    least = 0.5 * max(sine**2 - max(sine / (steepness - 1), -lowest / near) ** 2, 0.0)
+    if c.beam_curvature * least**2 + scaled * ((near if scaled > 0 else far) ** 2 + height) > 1:
+        return True
     # Between the centre's bearing and its mirror image, |κ| is at most `dip`.
     dip = sine**2 / (1 + abs(spread.beam))
     above_level = c.beam_curvature * dip**2 + max(scaled, 0.0) * (far**2 + height) < 1
