@@ -54,6 +54,9 @@ def _cluster(address: str) -> Iterator[Executor]:
     require_extra("cluster", "distributed")
     from distributed import Client
 
+    # Dask logs tracebacks for a lost connection, which the caller reports in one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    logging.getLogger("distributed.utils").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
