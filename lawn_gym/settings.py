@@ -76,7 +76,11 @@ def resolve_task(
 
 def unit_of(field: str) -> str:
     """The SI unit of a field; empty for a pure number or a word."""
-    unit = _RULES[field].get("unit", "")
+    return _unit(_RULES[field])
+
+
+def _unit(rule: dict[str, Any]) -> str:
+    unit = rule.get("unit", "")
     return "" if unit in ("gain", "fraction") else unit
 
 
@@ -131,7 +135,7 @@ def _read(value: Any, rule: dict[str, Any], label: str, depth: int) -> Any:
         number, has_unit = cast(float, value), False
     else:
         raise ValueError(f"write a number, not {reprlib.repr(value)}")
-    unit = "" if rule["unit"] in ("gain", "fraction") else rule["unit"]
+    unit = _unit(rule)
     if not rule["low"] <= number <= rule["high"]:
         limits = f"{rule['low']:g} to {rule['high']:g} {unit}".strip()
         fix = f". A bare number is in {unit}; add the unit if you meant another"

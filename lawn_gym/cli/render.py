@@ -28,7 +28,7 @@ def render(
     allocation: options.Allocation = "max-min",
 ) -> None:
     """Show policies side by side on one seed; by default iws and ppo."""
-    from lawn_gym.evaluation import plan, sources
+    from lawn_gym.evaluation import episodes, plan, sources
 
     if out.suffix.lower() not in (".gif", ".png"):
         raise ValueError(f"--out must end in .gif or .png, not {out.name!r}.")
@@ -38,8 +38,7 @@ def render(
     case = plan.Case(*options.choose_scenario(task, file, options.read_changes(changes)))
     seeds, slots = plan.seed_range(seed, 1), case.scenario.num_slots
     jobs = [plan.plan_run(0, case, entrant, seeds, allocation, "iws").job for entrant in entrants]
-    stride = math.ceil(slots / _MAX_FRAMES) if out.suffix.lower() == ".gif" else slots
-    shown = range((slots - 1) % stride, slots, stride)
+    shown = episodes.traced_slots(slots, _MAX_FRAMES if out.suffix.lower() == ".gif" else 1)
     with options.progress_bar() as bar:
         films = [_film(job, shown) for job in bar.track(jobs, description="Policies")]
     write_atomically(

@@ -46,9 +46,9 @@ def code_digest() -> str:
     return digest.hexdigest()
 
 
-def traced_slots(num_slots: int) -> range:
-    """The slots, counted from 0, that a trace keeps. The last is among them."""
-    stride = -(-num_slots // _TRACE_POINTS)
+def traced_slots(num_slots: int, most: int = _TRACE_POINTS) -> range:
+    """Up to `most` evenly spaced slots, counted from 0. The last is among them."""
+    stride = -(-num_slots // most)
     return range((num_slots - 1) % stride, num_slots, stride)
 
 

@@ -76,12 +76,18 @@ def parse_entrant(text: str) -> Entrant:
     return enter(text[cut + 1 :], text[:cut])
 
 
+def _locate(entrant: Entrant) -> tuple[Path, str, str]:
+    """The folder, the module and the factory that `module:factory` or `file.py:factory` names."""
+    module, _, name = entrant.source.rpartition(":")
+    if module.endswith(".py"):
+        file = Path(entrant.home) / module
+        return file.parent, file.stem, name
+    return Path(entrant.home), module, name
+
+
 def find_factory(entrant: Entrant) -> Any:
     """Import a `module:factory`. Only a name that does not exist raises MissingFactory."""
-    module, _, name = entrant.source.rpartition(":")
-    folder = Path(entrant.home)
-    if module.endswith(".py"):
-        folder, module = (folder / module).parent, Path(module).stem
+    folder, module, name = _locate(entrant)
     if str(folder) not in sys.path:
         sys.path.insert(0, str(folder))
     try:
@@ -131,8 +137,7 @@ def fingerprint(entrant: Entrant) -> str:
         # Statistics are small; a large pickle is a replay buffer.
         files = [entrant.path, *(file for file in beside if file.stat().st_size < 1 << 24)]
     elif entrant.kind == "module":
-        module = entrant.source.rpartition(":")[0]
-        loaded = sys.modules.get(Path(module).stem if module.endswith(".py") else module)
+        loaded = sys.modules.get(_locate(entrant)[1])
         if file := getattr(loaded, "__file__", None):
             files = sorted({Path(file), *Path(file).parent.glob("*.py")})
     digest = hashlib.sha256(entrant.name.encode())

@@ -203,7 +203,7 @@ def _settle(c: Record, spread: Spread, level: float, scratch: Array) -> None:
     ring, inside, outside = scratch[_RING], scratch[_INSIDE], scratch[_OUTSIDE]
     _evaluate(c, spread, scratch, ring, -1.0, inside)
     _evaluate(c, spread, scratch, ring, 0.0, outside)
-    for j in range(c.spokes):
+    for j in range(c.spokes):  # The infinities of `_corner`, without a branch.
         outside[j] = min(outside[j], (c.rings + 0.5 - ring[j]) * math.inf)
         inside[j] = max(inside[j], (1.5 - ring[j]) * math.inf)
     for j in range(c.spokes):

@@ -47,6 +47,7 @@ def train(
     torch.set_num_threads(1)
     streams = learner.make_streams(recipe, scenario)
     model = learner.make_model(recipe, streams)
+    # First so that a refusal makes no folder, and again once no other run can be writing.
     _check_folder(recipe, scenario, folder, resume)
     with owned(folder):
         _check_folder(recipe, scenario, folder, resume)
