@@ -139,6 +139,14 @@ def test_misfits_and_typos_are_refused_before_the_run(refused, module, tmp_path)
     assert not (tmp_path / "out").exists()
 
 
+def test_files_of_one_name_are_never_taken_for_each_other(refused, module, tmp_path):
+    (tmp_path / "other").mkdir()
+    for folder in (tmp_path, tmp_path / "other"):
+        (folder / f"{module}.py").write_text(MODULE.replace('print("chatter")', "pass"))
+    policies = f"a={module}.py:still", f"b=other/{module}.py:still"
+    assert "Rename one" in refused(*BOARD, "--policy", *policies)
+
+
 @pytest.mark.parametrize("algorithm", [PPO, A2C, SAC, TD3, DDPG])
 def test_a_zip_scores_as_its_model_does(tmp_path, algorithm):
     model = algorithm("MlpPolicy", gym.make("LAWN-v0"), seed=0, policy_kwargs={"net_arch": [8]})

@@ -96,6 +96,10 @@ def find_factory(entrant: Entrant) -> Any:
         if not f"{module}.".startswith(f"{error.name}."):
             raise
         raise MissingFactory(f"There is no module {module!r} in {folder} or installed.") from None
+    # Python keeps one module of a name, so a second file would be scored as the first.
+    file, found = folder / f"{module}.py", getattr(loaded, "__file__", None) or "a built-in module"
+    if entrant.source.endswith(f".py:{name}") and Path(found).resolve() != file.resolve():
+        raise MissingFactory(f"{file} shares its module name with {found}. Rename one.")
     if not hasattr(loaded, name):
         public = [other for other in vars(loaded) if not other.startswith("_")]
         raise MissingFactory(f"{loaded.__file__}: {unknown('factory', name, public)}")
