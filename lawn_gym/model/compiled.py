@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -13,26 +14,30 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # One element of a structured array; kernels read its fields as attributes.
 Record = Any
 
-_LAYERS = ("model", "outage", "allocation", "envs", "policies")
+_IMPORT = re.compile(r"^from (lawn_gym[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 @functools.cache
-def _digest(layer: int) -> str:
-    """A hash of all the source that kernels of this layer can build in."""
-    package = Path(__file__).parents[1]
-    digest = hashlib.sha256(_digest(layer - 1).encode() if layer else b"")
-    for path in sorted((package / _LAYERS[layer]).glob("*.py")):
-        source = path.read_bytes()
-        if b"model.compiled" in source:
-            digest.update(source)
-    return digest.hexdigest()[:10]
+def _digest(module: str) -> str:
+    """A hash of the source that a module's kernels can build in; empty if it has none.
+
+    A constant that a kernel reads must therefore live in a module that imports this one.
+    """
+    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
+    source = path.read_text("utf-8") if path.is_file() else ""
+    if module != __name__ and f"from {__name__} import" not in source:
+        return ""
+    for parent, names in _IMPORT.findall(source):
+        for imported in (parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))):
+            source += _digest(imported)
+    return hashlib.sha256(source.encode()).hexdigest()[:10]
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
     # Numba checks only a kernel's own file for changes. It names cache files by __qualname__,
     # so a digest there also retires a kernel when a function that it calls has changed.
-    function.__qualname__ += "_" + _digest(_LAYERS.index(function.__module__.split(".")[1]))
+    function.__qualname__ += "_" + _digest(function.__module__)
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
