@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 
 import lawn_gym
 from common import RESULTS, ROOT, hardware, markdown, report
-from lawn_gym._plots import COLOURS, save_figure, shortfall_axis
-from lawn_gym._storage import stamp, write_atomically, write_json
 from lawn_gym.policies.catalogue import WEIGHTS
+from lawn_gym.support.plots import COLOURS, save_figure, shortfall_axis
+from lawn_gym.support.storage import stamp, write_atomically, write_json
 from training import FOLDER, PLAIN, SEEDS, SHIPPED
 
 EPISODES = 200

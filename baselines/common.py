@@ -6,8 +6,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from lawn_gym._storage import write_atomically
 from lawn_gym.envs.threads import available_cores
+from lawn_gym.support.storage import write_atomically
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "baselines" / "results"

@@ -8,8 +8,8 @@ import numpy as np
 import paper_experiments as experiments
 import paper_figures as figures
 from common import RESULTS, make_parser, markdown, report
-from lawn_gym._plots import save_figure
-from lawn_gym._storage import stamp, versions, write_json
+from lawn_gym.support.plots import save_figure
+from lawn_gym.support.storage import stamp, versions, write_json
 from paper_claims import CLAIMS, smallest
 
 PAGE = "docs/paper.md"

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from lawn_gym import Scenario
-from lawn_gym._plots import COLOURS, line_style
 from lawn_gym.model import channel
 from lawn_gym.model.constants import pack
+from lawn_gym.support.plots import COLOURS, line_style
 from paper_experiments import COVARIANCE, EPSILON, FOUR_STARTS, GRIDS, LINK, Data
 
 NAMES = {"iws": "IWS", "ce": "CE", "r-max": "R-Max", "pcrb-min": "PCRB-Min"}

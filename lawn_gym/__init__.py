@@ -4,10 +4,12 @@ Importing the package registers its tasks. Everything else loads on first use.
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
+from lawn_gym.moved import Forwarder as _Forwarder
 from lawn_gym.tasks import TASKS as _TASKS
 
 if TYPE_CHECKING:
@@ -54,6 +56,8 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
+# First, or a module of a moved package would be loaded a second time, under its old name.
+sys.meta_path.insert(0, _Forwarder())
 for _task in _TASKS:
     gymnasium.register(
         _task,

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from lawn_gym._checks import choose
+from lawn_gym.support.checks import choose
 from lawn_gym.tasks import TASKS
 
 MAX_UAVS = 4096
@@ -90,20 +90,20 @@ class Scenario(BaseModel):
     # fmt: on
 
     def __init__(self, **fields: Any) -> None:
-        from lawn_gym.settings import read_fields
+        from lawn_gym.settings.fields import read_fields
 
         self._fill(read_fields(fields))
 
     @classmethod
     def from_file(cls, path: str | PathLike[str]) -> "Scenario":
         """Read a TOML, YAML or JSON file of fields. Its `base` names the task to start from."""
-        from lawn_gym.settings import resolve
+        from lawn_gym.settings.fields import resolve
 
         return resolve(scenario=path)
 
     def replace(self, **fields: Any) -> "Scenario":
         """A validated copy with other values. The default ε repeat to fit a new `num_uavs`."""
-        from lawn_gym.settings import read_fields
+        from lawn_gym.settings.fields import read_fields
 
         kept = self.model_dump()
         if self.epsilon == _default_epsilon(self.num_uavs):

@@ -8,9 +8,9 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from lawn_gym._checks import Array
 from lawn_gym.envs.observation import fold, unfold
 from lawn_gym.envs.simulator import read_actions
+from lawn_gym.support.checks import Array
 
 __all__ = ["FoldSymmetry", "ShapedReward", "VectorFoldSymmetry", "VectorShapedReward"]
 

@@ -9,8 +9,8 @@ import pytest
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-from lawn_gym._storage import write_atomically
 from lawn_gym.cli import main
+from lawn_gym.support.storage import write_atomically
 from tests.helpers import SHORT
 
 LABELS = ["<b>", "=1+1", "a_b&c", "</script><img src=x onerror=alert(1)>", r"_$\x$|[%](y)"]

@@ -4,7 +4,7 @@ import json
 import socket
 from contextlib import ExitStack
 
-from lawn_gym._storage import owned
+from lawn_gym.support.storage import owned
 from tests.helpers import SHORT, background, wait_for
 
 BOARD = "leaderboard", *SHORT, "--policy", "random", "--episodes", 25

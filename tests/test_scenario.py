@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lawn_gym import Scenario
-from lawn_gym.settings import resolve
+from lawn_gym.settings.fields import resolve
 from lawn_gym.tasks import TASKS
 
 TEXTS = {

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lawn_gym._checks import Array, choose, finite
 from lawn_gym.allocation.maxmin import max_min_rows
 from lawn_gym.model.channel import rate
 from lawn_gym.model.constants import pack, per_uav
 from lawn_gym.scenario import Scenario
-from lawn_gym.settings import ScenarioSource, resolve
+from lawn_gym.settings.fields import ScenarioSource, resolve
+from lawn_gym.support.checks import Array, choose, finite
 
 
 def allocate(

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from lawn_gym._checks import Array
 from lawn_gym.allocation.shares import spend
 from lawn_gym.model.compiled import Record, inner, kernel
 from lawn_gym.model.roots import narrow, next_guess
+from lawn_gym.support.checks import Array
 
 _SNR, _EFFICIENCY, _POWER, _BANDWIDTH = range(4)
 # A weaker link is treated as this one, whose rate is 0 for every purpose.

@@ -1,7 +1,7 @@
 """Shares of one budget: within their limits, and adding up to the whole."""
 
-from lawn_gym._checks import Array
 from lawn_gym.model.compiled import inner
+from lawn_gym.support.checks import Array
 
 
 @inner

@@ -12,11 +12,11 @@ from rich.console import Console
 from rich.text import Text
 from typer import Argument, Exit, Option
 
-from lawn_gym._documents import fold_keys, parse_value
-from lawn_gym._storage import owned, stamp
 from lawn_gym.cli import options
 from lawn_gym.evaluation.seeds import EVALUATION
-from lawn_gym.settings import LIGHT_SPEED
+from lawn_gym.settings.documents import fold_keys, parse_value
+from lawn_gym.settings.fields import LIGHT_SPEED
+from lawn_gym.support.storage import owned, stamp
 
 _SUMMARY_VERSION = 1
 

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument
 
 from lawn_gym.cli import options
-from lawn_gym.settings import template
+from lawn_gym.settings.fields import template
 from lawn_gym.tasks import TASKS
 
 

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Option
 
-from lawn_gym._checks import Array
-from lawn_gym._storage import write_atomically
 from lawn_gym.cli import options
 from lawn_gym.evaluation.seeds import EVALUATION
+from lawn_gym.support.checks import Array
+from lawn_gym.support.storage import write_atomically
 
 _MAX_FRAMES, _MAX_PANELS = 75, 12
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from lawn_gym._checks import require_extra
 from lawn_gym.cli import options
+from lawn_gym.support.checks import require_extra
 
 
 def train(

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from lawn_gym._checks import require_extra
+from lawn_gym.support.checks import require_extra
 from lawn_gym.tasks import DEFAULT_TASK
 
 if TYPE_CHECKING:

@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
-from lawn_gym._checks import Array
 from lawn_gym.model.channel import OVERHEAD_SQUARED
 from lawn_gym.model.compiled import Record, inner
 from lawn_gym.model.covariance import Factor, load, rotate
 from lawn_gym.model.motion import Point
+from lawn_gym.support.checks import Array
 
 FEATURES = 21
 BOUND = 10.0

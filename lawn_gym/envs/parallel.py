@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from pettingzoo import ParallelEnv
 
-from lawn_gym._checks import Array, choose, finite
 from lawn_gym.envs.simulator import action_space, join_actions, observation_space
 from lawn_gym.envs.single import LawnEnv
+from lawn_gym.support.checks import Array, choose, finite
 
 
 class LawnParallelEnv(ParallelEnv):

@@ -10,9 +10,9 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from lawn_gym._checks import Array
-from lawn_gym._plots import COLOURS, literal
 from lawn_gym.scenario import Scenario
+from lawn_gym.support.checks import Array
+from lawn_gym.support.plots import COLOURS, literal
 
 FRAMES_PER_SECOND = 25
 MAGNIFICATION = 10

@@ -6,9 +6,9 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from lawn_gym._checks import Array, choose
 from lawn_gym.envs.simulator import Simulator, action_space, observation_space, read_actions
-from lawn_gym.settings import ScenarioSource, resolve_task
+from lawn_gym.settings.fields import ScenarioSource, resolve_task
+from lawn_gym.support.checks import Array, choose
 from lawn_gym.tasks import DEFAULT_TASK
 
 if TYPE_CHECKING:

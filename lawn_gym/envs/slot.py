@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from lawn_gym._checks import Array
 from lawn_gym.allocation.maxmin import make_workspace, max_min_shares
 from lawn_gym.allocation.shares import from_action
 from lawn_gym.envs.observation import write_block
@@ -18,6 +17,7 @@ from lawn_gym.outage.exact import exact_quality
 from lawn_gym.outage.grid import make_scratch
 from lawn_gym.outage.sectors import sector_quality
 from lawn_gym.outage.spread import Spread, spread_at
+from lawn_gym.support.checks import Array
 
 # One copy of the task. Random numbers are keyed by seed, episode, UAV and slot, in that order.
 COPY = np.dtype(

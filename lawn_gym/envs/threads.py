@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 
-from lawn_gym._checks import whole
+from lawn_gym.support.checks import whole
 
 
 def available_cores() -> int:

@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from lawn_gym.evaluation.seeds import EVALUATION
-from lawn_gym.settings import ScenarioSource, resolve_task
+from lawn_gym.settings.fields import ScenarioSource, resolve_task
 from lawn_gym.tasks import DEFAULT_TASK
 
 __all__ = ["evaluate"]

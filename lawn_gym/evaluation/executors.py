@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 
-from lawn_gym._checks import require_extra, whole
 from lawn_gym.envs.threads import available_cores
+from lawn_gym.support.checks import require_extra, whole
 
 CONNECT_SECONDS = 5
 

@@ -9,11 +9,11 @@ import jinja2
 from matplotlib.figure import Figure
 from PIL import Image
 
-from lawn_gym._plots import figure_bytes
-from lawn_gym._storage import digest, read_json, write_atomically, write_json
 from lawn_gym.evaluation import formats, plots, tables
 from lawn_gym.evaluation.rows import Record, episode_records, summarise
 from lawn_gym.evaluation.runner import RESULTS_VERSION
+from lawn_gym.support.plots import figure_bytes
+from lawn_gym.support.storage import digest, read_json, write_atomically, write_json
 
 RESULTS = "results.json"
 _SWEEP_PLOTS = ("sweep.png", "sweep.pdf")

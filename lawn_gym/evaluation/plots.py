@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from lawn_gym._plots import COLOURS, line_style, literal, shortfall_axis
 from lawn_gym.evaluation.rows import Record, group_runs
-from lawn_gym.settings import unit_of
+from lawn_gym.settings.fields import unit_of
+from lawn_gym.support.plots import COLOURS, line_style, literal, shortfall_axis
 
 
 def _finished(results: Record, case: int) -> dict[str, list[Record]]:

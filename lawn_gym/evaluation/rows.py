@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from lawn_gym._checks import Array
 from lawn_gym.evaluation import statistics
 from lawn_gym.evaluation.plan import BASELINE
 from lawn_gym.model.constants import per_uav
 from lawn_gym.scenario import restore
+from lawn_gym.support.checks import Array
 
 Record = dict[str, Any]
 # A flight has arrived if it ends this near to its destination, in m.

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from lawn_gym._storage import read_json, stamp, versions, write_json
 from lawn_gym.evaluation.episodes import COLUMNS, Job, play, traced_slots
 from lawn_gym.evaluation.plan import Case, Run
 from lawn_gym.scenario import restore
+from lawn_gym.support.storage import read_json, stamp, versions, write_json
 
 RESULTS_VERSION = 1
 _JOB_VERSION = 1

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lawn_gym._checks import Array, require_extra, unknown
 from lawn_gym.policies import catalogue
 from lawn_gym.policies.catalogue import POLICIES
+from lawn_gym.support.checks import Array, require_extra, unknown
 
 _FACTORY = re.compile(r"(.+\.py|[\w.]+):(\w+)")
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from lawn_gym._checks import Array
+from lawn_gym.support.checks import Array
 
 RESAMPLES = 2000
 # An ε is judged once its slots would hold this many outages at the promised rate.

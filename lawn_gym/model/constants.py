@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from lawn_gym._checks import Array
 from lawn_gym.scenario import CRUISE, Scenario, share_limits
+from lawn_gym.support.checks import Array
 
 
 def pack(scenario: Scenario) -> Array:

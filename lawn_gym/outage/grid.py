@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from lawn_gym._checks import Array
 from lawn_gym.model.compiled import Record, inner, kernel
 from lawn_gym.outage.spread import Spread, offset, quality_off
 from lawn_gym.scenario import Scenario
+from lawn_gym.support.checks import Array
 
 # Rows of the grid table. TAIL[i] is the probability beyond ring i between two adjacent spokes.
 COS, SIN, TAIL = range(3)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lawn_gym._checks import Array, choose, finite, whole
 from lawn_gym.model import channel
 from lawn_gym.model.compiled import Record, kernel
 from lawn_gym.model.constants import pack
@@ -19,7 +18,8 @@ from lawn_gym.outage.monte_carlo import sample_qualities
 from lawn_gym.outage.sectors import sector_quality
 from lawn_gym.outage.spread import Spread, spread_at
 from lawn_gym.scenario import MAX_DISTANCE, check_epsilon
-from lawn_gym.settings import ScenarioSource, resolve
+from lawn_gym.settings.fields import ScenarioSource, resolve
+from lawn_gym.support.checks import Array, choose, finite, whole
 
 METHODS = ("iws", "ce", "exact", "monte-carlo")
 MAX_SAMPLES = 10**8

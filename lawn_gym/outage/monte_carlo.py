@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lawn_gym._checks import Array
 from lawn_gym.model.channel import true_quality
 from lawn_gym.model.compiled import Record, kernel
 from lawn_gym.model.noise import normal_pair
 from lawn_gym.outage.spread import Spread, offset
+from lawn_gym.support.checks import Array
 
 
 @kernel

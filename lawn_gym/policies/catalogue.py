@@ -4,7 +4,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from lawn_gym._checks import Array, choose
 from lawn_gym.envs.simulator import action_space, observation_space
 from lawn_gym.policies.base import Policy
 from lawn_gym.policies.mpc import Mpc
@@ -16,6 +15,7 @@ from lawn_gym.policies.robust import Ce, Iws
 from lawn_gym.policies.scripted import Hover, Random, StraightLine
 from lawn_gym.policies.search import best_moves
 from lawn_gym.scenario import Scenario
+from lawn_gym.support.checks import Array, choose
 
 WEIGHTS = Path(__file__).with_name("weights")
 

@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from lawn_gym._checks import Array
 from lawn_gym.model import covariance, tracking
 from lawn_gym.model.compiled import Record, inner, kernel
 from lawn_gym.model.motion import Point
@@ -15,6 +14,7 @@ from lawn_gym.outage.spread import offset, quality_off, spread_at
 from lawn_gym.policies.objectives import peak_quality
 from lawn_gym.policies.optimizer import Optimizer
 from lawn_gym.policies.situation import Situation, allow, echo_variances, read_situation, target
+from lawn_gym.support.checks import Array
 
 HORIZON = 8
 WIDTH = 12

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from lawn_gym._checks import Array
-from lawn_gym._storage import check_stamp, stamp, write_atomically
 from lawn_gym.envs.observation import FEATURES, fold, unfold
 from lawn_gym.envs.simulator import join_actions
 from lawn_gym.policies.optimizer import Optimizer
 from lawn_gym.scenario import Scenario
+from lawn_gym.support.checks import Array
+from lawn_gym.support.storage import check_stamp, stamp, write_atomically
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1 << 28

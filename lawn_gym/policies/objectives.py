@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from lawn_gym._checks import Array
 from lawn_gym.model import channel, covariance, tracking
 from lawn_gym.model.compiled import Record, inner, kernel
 from lawn_gym.model.motion import Point
@@ -13,6 +12,7 @@ from lawn_gym.outage.grid import make_scratch
 from lawn_gym.outage.sectors import sector_quality
 from lawn_gym.outage.spread import spread_at
 from lawn_gym.policies.situation import Situation, allow, echo_variances, read_situation, target
+from lawn_gym.support.checks import Array
 
 # A switch, since a cached kernel cannot take a function as an argument.
 IWS, CE, PERFECT_BEAM, PCRB = range(4)

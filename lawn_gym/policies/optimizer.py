@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lawn_gym._checks import Array
 from lawn_gym.allocation.maxmin import max_min_rows
 from lawn_gym.policies import objectives
 from lawn_gym.policies.base import Policy
 from lawn_gym.policies.search import best_moves
+from lawn_gym.support.checks import Array
 
 
 class Optimizer(Policy):

@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from lawn_gym._checks import Array
 from lawn_gym.allocation.shares import spend
 from lawn_gym.model import covariance, sensing, tracking
 from lawn_gym.model.channel import OVERHEAD_SQUARED
@@ -17,6 +16,7 @@ from lawn_gym.model.motion import Point
 from lawn_gym.policies import objectives
 from lawn_gym.policies.optimizer import Optimizer
 from lawn_gym.policies.situation import Situation, allow, read_situation, target
+from lawn_gym.support.checks import Array
 
 
 class PcrbMin(Optimizer):

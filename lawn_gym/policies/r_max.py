@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lawn_gym._checks import Array
 from lawn_gym.model.compiled import kernel
 from lawn_gym.policies import objectives
 from lawn_gym.policies.optimizer import Optimizer
 from lawn_gym.policies.situation import allow, read_situation
+from lawn_gym.support.checks import Array
 
 
 class RMax(Optimizer):

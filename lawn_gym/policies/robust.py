@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lawn_gym._checks import Array, choose, finite
 from lawn_gym.model.constants import pack
 from lawn_gym.outage.grid import make_grid, make_scratch
 from lawn_gym.outage.link import cholesky
@@ -14,7 +13,8 @@ from lawn_gym.policies.optimizer import Optimizer
 from lawn_gym.policies.search import MAX_ITERATIONS, search
 from lawn_gym.policies.situation import Situation
 from lawn_gym.scenario import check_epsilon
-from lawn_gym.settings import ScenarioSource, resolve
+from lawn_gym.settings.fields import ScenarioSource, resolve
+from lawn_gym.support.checks import Array, choose, finite
 
 
 class Iws(Optimizer):

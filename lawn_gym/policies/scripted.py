@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lawn_gym._checks import Array
 from lawn_gym.model.compiled import kernel
 from lawn_gym.policies.base import Policy
 from lawn_gym.policies.situation import read_situation
 from lawn_gym.scenario import Scenario
+from lawn_gym.support.checks import Array
 
 
 class Hover(Policy):

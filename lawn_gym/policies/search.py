@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from lawn_gym._checks import Array
 from lawn_gym.model.compiled import Record, inner, kernel
 from lawn_gym.model.motion import Point
 from lawn_gym.outage.ellipse import ellipse_worst
@@ -12,6 +11,7 @@ from lawn_gym.outage.grid import make_scratch
 from lawn_gym.outage.spread import quality_off, spread_at
 from lawn_gym.policies.objectives import CE, PCRB, Judge, score
 from lawn_gym.policies.situation import Situation, allow, read_situation, target
+from lawn_gym.support.checks import Array
 
 MAX_ITERATIONS = 20
 # A step that gains less than this share of the peak quality ends the ascent.

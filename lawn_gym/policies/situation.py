@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-from lawn_gym._checks import Array
 from lawn_gym.envs.observation import read_block
 from lawn_gym.model import covariance, motion, sensing
 from lawn_gym.model.compiled import Record, inner
 from lawn_gym.model.covariance import Factor
 from lawn_gym.model.motion import Point
 from lawn_gym.model.sensing import Echo
+from lawn_gym.support.checks import Array
 
 
 class Situation(NamedTuple):

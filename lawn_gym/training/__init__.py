@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from lawn_gym._checks import choose, require_extra
+from lawn_gym.support.checks import choose, require_extra
 from lawn_gym.tasks import DEFAULT_TASK, TASKS
 
 if TYPE_CHECKING:

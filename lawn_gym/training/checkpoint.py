@@ -7,7 +7,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from lawn_gym._storage import check_stamp, write_atomically
+from lawn_gym.support.storage import check_stamp, write_atomically
 
 RUN_VERSION = 1
 _RECORD, _BUFFER = "lawn-gym.json", "replay_buffer.pkl"

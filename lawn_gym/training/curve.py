@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from lawn_gym._plots import save_figure, shortfall_axis
+from lawn_gym.support.plots import save_figure, shortfall_axis
 
 
 def draw_curve(record: dict[str, Any], path: Path) -> None:

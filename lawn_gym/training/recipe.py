@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from lawn_gym._checks import choose, unknown
-from lawn_gym._documents import read_document
+from lawn_gym.settings.documents import read_document
+from lawn_gym.support.checks import choose, unknown
 from lawn_gym.tasks import DEFAULT_TASK, TASKS
 
 # A recipe's own hyperparameters go on top of these, and these on top of the library's.

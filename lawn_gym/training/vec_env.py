@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 
-from lawn_gym._checks import Array
 from lawn_gym.envs.simulator import action_space, join_actions, observation_space
+from lawn_gym.support.checks import Array
 
 
 class BatchVecEnv(VecEnv):

@@ -11,10 +11,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from lawn_gym import _units
-from lawn_gym._checks import choose, unknown
-from lawn_gym._documents import fold_keys, read_document
 from lawn_gym.scenario import MAX_UAVS, Scenario, restore, task_scenario
+from lawn_gym.settings import units
+from lawn_gym.settings.documents import fold_keys, read_document
+from lawn_gym.support.checks import choose, unknown
 from lawn_gym.tasks import DEFAULT_TASK, TASKS
 
 FORMAT_VERSION = 1
@@ -127,7 +127,7 @@ def _read(value: Any, rule: dict[str, Any], label: str, depth: int) -> Any:
         return tuple(_read(item, rule, label, depth + 1) for item in value)
     if isinstance(value, str):
         try:
-            number, has_unit = _units.parse(value, rule["unit"])
+            number, has_unit = units.parse(value, rule["unit"])
         except ValueError as error:
             words = "".join(f', or write "{word}"' for word in rule.get("words", ()))
             raise ValueError(f"{error}{words}") from None

@@ -1,0 +1,1 @@
+"""From what users write (files, units, hints) to fields. It knows no world."""

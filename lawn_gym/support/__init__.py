@@ -1,0 +1,1 @@
+"""Input checks, files and plot styles, which every other part uses."""
