@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from lawn_gym import Scenario
+from lawn_gym.maths import shannon
 from lawn_gym.model import channel
 from lawn_gym.model.constants import pack
 from lawn_gym.support.plots import COLOURS, line_style
@@ -72,7 +73,7 @@ def regions(data: Data) -> Figure:
             centre, estimate, colour = run["position"], run["estimate"], _look(method)["color"]
             beam, level = (
                 channel.bearing_cosine(*centre),
-                channel.needed_quality(run["capacity"], *LINK),
+                shannon.needed_quality(run["capacity"], *LINK),
             )
             x, y = np.meshgrid(
                 estimate[0] + np.linspace(-1.4, 1.4, 250), estimate[1] + np.linspace(-0.9, 0.9, 160)

@@ -7,7 +7,14 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 # Old name and new name, both below lawn_gym.
-MOVED: dict[str, str] = {}
+MOVED: dict[str, str] = {
+    "model.compiled": "maths.compiled",
+    "model.noise": "maths.noise",
+    "model.roots": "maths.roots",
+    "allocation.maxmin": "maths.maxmin",
+    "allocation.shares": "maths.shares",
+    "allocation.convex": "maths.convex",
+}
 
 
 class Forwarder(MetaPathFinder, Loader):

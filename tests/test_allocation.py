@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lawn_gym import Scenario, allocate
-from lawn_gym.allocation import convex, shares
+from lawn_gym.maths import convex, shares
 from tests import twin
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from lawn_gym import Scenario, outage_capacity, outage_probability
-from lawn_gym.model.compiled import Record
+from lawn_gym.maths.compiled import Record
 from lawn_gym.model.constants import pack
 from lawn_gym.outage import grid, sectors
 from lawn_gym.outage.link import _sector_quality

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lawn_gym.allocation.maxmin import max_min_rows
-from lawn_gym.model.channel import rate
+from lawn_gym.maths.maxmin import max_min_rows
+from lawn_gym.maths.shannon import rate
 from lawn_gym.model.constants import pack, per_uav
 from lawn_gym.scenario import Scenario
 from lawn_gym.settings.fields import ScenarioSource, resolve
@@ -38,7 +38,7 @@ def allocate(
     rows = np.ascontiguousarray(quality.reshape(-1, count))
     power, bandwidth = np.empty_like(rows), np.empty_like(rows)
     if solver == "cvxpy":
-        from lawn_gym.allocation.convex import convex_shares
+        from lawn_gym.maths.convex import convex_shares
 
         for i, row in enumerate(rows):
             power[i], bandwidth[i] = convex_shares(constants[0], row)

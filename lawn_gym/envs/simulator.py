@@ -10,8 +10,8 @@ from gymnasium.spaces import Box
 from lawn_gym.allocation.budgets import ceiling
 from lawn_gym.envs import slot, threads
 from lawn_gym.envs.observation import BOUND, FEATURES
+from lawn_gym.maths.noise import seed_key
 from lawn_gym.model.constants import pack, per_uav
-from lawn_gym.model.noise import seed_key
 from lawn_gym.outage.grid import make_grid
 from lawn_gym.scenario import MAX_DISTANCE, Scenario, check_reachable
 from lawn_gym.support.checks import Array, choose, finite, whole

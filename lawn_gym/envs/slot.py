@@ -7,12 +7,13 @@ import math
 
 import numpy as np
 
-from lawn_gym.allocation.maxmin import make_workspace, max_min_shares
-from lawn_gym.allocation.shares import from_action
 from lawn_gym.envs.observation import write_block
+from lawn_gym.maths import shannon
+from lawn_gym.maths.compiled import Record, inner, kernel
+from lawn_gym.maths.maxmin import make_workspace, max_min_shares
+from lawn_gym.maths.noise import derive, normal_pair, uniform
+from lawn_gym.maths.shares import from_action
 from lawn_gym.model import channel, covariance, motion, sensing, tracking
-from lawn_gym.model.compiled import Record, inner, kernel
-from lawn_gym.model.noise import derive, normal_pair, uniform
 from lawn_gym.outage.exact import exact_quality
 from lawn_gym.outage.grid import make_scratch
 from lawn_gym.outage.sectors import sector_quality
@@ -156,8 +157,8 @@ def _fly(c: Record, uav: Record, key: np.uint64) -> None:
     _store(uav.true_position, (x, y))
 
     quality = channel.true_quality(c, channel.bearing_cosine(at[0], at[1]), x, y, uav.altitude)
-    uav.rate = channel.rate(quality, uav.power, uav.bandwidth)
-    uav.outage_capacity = channel.rate(uav.quality, uav.power, uav.bandwidth)
+    uav.rate = shannon.rate(quality, uav.power, uav.bandwidth)
+    uav.outage_capacity = shannon.rate(uav.quality, uav.power, uav.bandwidth)
     uav.outage = uav.rate < uav.outage_capacity
     a, b, d = factor[0], factor[1], factor[2]
     uav.position_covariance[0, 0], uav.position_covariance[1, 1] = a * a, b * b + d * d

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from lawn_gym.envs.simulator import Simulator, action_space, observation_space, read_actions
-from lawn_gym.model.noise import seed_key
+from lawn_gym.maths.noise import seed_key
 from lawn_gym.settings.fields import ScenarioSource, resolve_task
 from lawn_gym.support.checks import Array, choose
 from lawn_gym.tasks import DEFAULT_TASK

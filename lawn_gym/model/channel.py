@@ -1,8 +1,8 @@
-"""The downlink: beam alignment, channel quality and rate."""
+"""The downlink: beam alignment and channel quality."""
 
 import math
 
-from lawn_gym.model.compiled import Record, inner
+from lawn_gym.maths.compiled import Record, inner
 
 # Within 1 µm of the point above the base station there is no bearing.
 OVERHEAD_SQUARED = 1e-12
@@ -44,15 +44,3 @@ def taylor_quality(c: Record, beam: float, x: float, y: float, altitude: float) 
     miss = beam * math.sqrt(square) - along
     spreading = square * (square + altitude * altitude)
     return c.link_gain * (square - c.beam_curvature * miss * miss) / spreading
-
-
-@inner
-def rate(quality: float, power: float, bandwidth: float) -> float:
-    """b·log₂(1 + p·max(α, 0)/b), in bit/s."""
-    return bandwidth * math.log1p(power * max(quality, 0.0) / bandwidth) / math.log(2.0)
-
-
-@inner
-def needed_quality(target: float, power: float, bandwidth: float) -> float:
-    """The α at which `rate` equals `target`."""
-    return math.expm1(target * math.log(2.0) / bandwidth) * bandwidth / power

@@ -5,7 +5,7 @@ So it stays positive definite although the range is known a million times better
 
 import math
 
-from lawn_gym.model.compiled import Record, inner
+from lawn_gym.maths.compiled import Record, inner
 from lawn_gym.model.motion import Point, State, gust_factor
 from lawn_gym.support.checks import Array
 

@@ -2,7 +2,7 @@
 
 import math
 
-from lawn_gym.model.compiled import Record, inner
+from lawn_gym.maths.compiled import Record, inner
 
 Point = tuple[float, float]
 # (x, y, v_x, v_y)

@@ -2,8 +2,8 @@
 
 import math
 
+from lawn_gym.maths.compiled import Record, inner
 from lawn_gym.model.channel import OVERHEAD_SQUARED
-from lawn_gym.model.compiled import Record, inner
 from lawn_gym.model.covariance import Factor, absorb, position_variance
 from lawn_gym.model.motion import Point, State
 from lawn_gym.model.sensing import Derivatives, Echo, derivatives, measure, position_fix, wrap

@@ -2,7 +2,7 @@
 
 import math
 
-from lawn_gym.model.compiled import Record, inner, kernel
+from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.model.motion import Point
 from lawn_gym.outage.spread import Spread, offset, quality_off
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lawn_gym.model.compiled import Record, inner, kernel
+from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.outage.spread import Spread, offset, quality_off
 from lawn_gym.scenario import Scenario
 from lawn_gym.support.checks import Array

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lawn_gym.model import channel
-from lawn_gym.model.compiled import Record, kernel
+from lawn_gym.maths import shannon
+from lawn_gym.maths.compiled import Record, kernel
+from lawn_gym.maths.noise import seed_key
 from lawn_gym.model.constants import pack
-from lawn_gym.model.noise import seed_key
 from lawn_gym.outage.ellipse import ellipse_probability, ellipse_worst
 from lawn_gym.outage.exact import exact_probability, exact_quality
 from lawn_gym.outage.grid import fill_sectors, lay_spokes, make_grid, make_scratch
@@ -108,12 +108,12 @@ class _Link:
             quality = _sector_quality(self.c, self.grid, spread, epsilon)
             if self.method == "exact":
                 quality = exact_quality(self.c, spread, epsilon, quality)
-        return channel.rate(quality, power, bandwidth)
+        return shannon.rate(quality, power, bandwidth)
 
     def probability(self, spread: Spread, rate: float, power: float, bandwidth: float) -> float:
         if rate > 500 * bandwidth:  # No link carries this, and its SNR would overflow.
             return 1.0
-        level = channel.needed_quality(rate, power, bandwidth)
+        level = shannon.needed_quality(rate, power, bandwidth)
         if level == 0:
             return 0.0
         if self.method == "ce":

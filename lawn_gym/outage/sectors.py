@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from lawn_gym.model.compiled import Record, inner
+from lawn_gym.maths.compiled import Record, inner
 from lawn_gym.outage.grid import DX, DY, TAIL, evaluate_ring, full_quantile, lay_spokes
 from lawn_gym.outage.spread import Spread, offset, quality_off
 from lawn_gym.support.checks import Array

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.model import covariance, tracking
-from lawn_gym.model.compiled import Record, inner, kernel
 from lawn_gym.model.motion import Point
 from lawn_gym.outage.spread import offset, quality_off, spread_at
 from lawn_gym.policies.objectives import peak_quality

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lawn_gym.allocation.maxmin import max_min_rows
+from lawn_gym.maths.maxmin import max_min_rows
 from lawn_gym.policies import objectives
 from lawn_gym.policies.base import Policy
 from lawn_gym.policies.search import best_moves

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from lawn_gym.allocation.shares import spend
+from lawn_gym.maths.compiled import Record, inner, kernel
+from lawn_gym.maths.shares import spend
 from lawn_gym.model import covariance, sensing, tracking
 from lawn_gym.model.channel import OVERHEAD_SQUARED
-from lawn_gym.model.compiled import Record, inner, kernel
 from lawn_gym.model.motion import Point
 from lawn_gym.policies import objectives
 from lawn_gym.policies.optimizer import Optimizer

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lawn_gym.model.compiled import kernel
+from lawn_gym.maths.compiled import kernel
 from lawn_gym.policies import objectives
 from lawn_gym.policies.optimizer import Optimizer
 from lawn_gym.policies.situation import allow, read_situation

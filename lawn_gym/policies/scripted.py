@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lawn_gym.model.compiled import kernel
+from lawn_gym.maths.compiled import kernel
 from lawn_gym.policies.base import Policy
 from lawn_gym.policies.situation import read_situation
 from lawn_gym.scenario import Scenario

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lawn_gym.model.compiled import Record, inner, kernel
+from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.model.motion import Point
 from lawn_gym.outage.ellipse import ellipse_worst
 from lawn_gym.outage.grid import make_scratch

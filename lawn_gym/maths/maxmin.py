@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from lawn_gym.allocation.shares import spend
-from lawn_gym.model.compiled import Record, inner, kernel
-from lawn_gym.model.roots import narrow, next_guess
+from lawn_gym.maths.compiled import Record, inner, kernel
+from lawn_gym.maths.roots import narrow, next_guess
+from lawn_gym.maths.shares import spend
 from lawn_gym.support.checks import Array
 
 _SNR, _EFFICIENCY, _POWER, _BANDWIDTH = range(4)

@@ -5,7 +5,7 @@ import warnings
 import cvxpy as cp
 import numpy as np
 
-from lawn_gym.model.compiled import Record
+from lawn_gym.maths.compiled import Record
 from lawn_gym.support.checks import Array
 
 # Tight tolerances first. Clarabel sometimes stalls on exponential cones; shorter steps help.

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from lawn_gym.model.compiled import inner
+from lawn_gym.maths.compiled import inner
 
 # Callers wrap a literal in np.int64, or numba compiles a copy of the function for each value.
 Index = int | np.int64

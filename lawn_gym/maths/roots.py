@@ -2,7 +2,7 @@
 
 import math
 
-from lawn_gym.model.compiled import inner
+from lawn_gym.maths.compiled import inner
 
 # (x, f(x)) at the older end, then at the newer end; the two values differ in sign.
 Bracket = tuple[float, float, float, float]

@@ -1,6 +1,6 @@
 """Shares of one budget: within their limits, and adding up to the whole."""
 
-from lawn_gym.model.compiled import inner
+from lawn_gym.maths.compiled import inner
 from lawn_gym.support.checks import Array
 
 
