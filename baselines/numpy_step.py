@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from lawn_gym import Scenario
-from lawn_gym.model.constants import pack, per_uav
+from lawn_gym.cell.model.constants import pack, per_uav
 from lawn_gym.support.checks import Array
 
 

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from lawn_gym import Scenario
+from lawn_gym.cell.model import channel
+from lawn_gym.cell.model.constants import pack
 from lawn_gym.maths import shannon
-from lawn_gym.model import channel
-from lawn_gym.model.constants import pack
 from lawn_gym.support.plots import COLOURS, line_style
 from paper_experiments import COVARIANCE, EPSILON, FOUR_STARTS, GRIDS, LINK, Data
 

@@ -73,7 +73,7 @@ with tempfile.TemporaryDirectory() as folder:
 """
 VECTORS = """
 import gymnasium, lawn_gym
-from lawn_gym.envs.slot import price_by_sectors
+from lawn_gym.cell.slot import price_by_sectors
 env = gymnasium.make("LAWN-v0")
 env.reset(seed=0)
 env.step(env.action_space.sample())

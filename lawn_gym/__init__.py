@@ -14,11 +14,11 @@ from lawn_gym.tasks import TASKS as _TASKS
 
 if TYPE_CHECKING:
     from lawn_gym import policies, wrappers
-    from lawn_gym.allocation import allocate
+    from lawn_gym.cell.budgets import allocate
+    from lawn_gym.cell.outage import outage_capacity, outage_probability
+    from lawn_gym.cell.scenario import Scenario
     from lawn_gym.envs import parallel_env
     from lawn_gym.evaluation import evaluate
-    from lawn_gym.outage import outage_capacity, outage_probability
-    from lawn_gym.scenario import Scenario
     from lawn_gym.training import sb3_vec_env
 
 __version__ = "0.1.0"
@@ -34,11 +34,11 @@ __all__ = [
     "wrappers",
 ]
 _HOMES = {
-    "Scenario": "scenario",
-    "allocate": "allocation",
+    "Scenario": "cell.scenario",
+    "allocate": "cell.budgets",
     "evaluate": "evaluation",
-    "outage_capacity": "outage",
-    "outage_probability": "outage",
+    "outage_capacity": "cell.outage",
+    "outage_probability": "cell.outage",
     "parallel_env": "envs",
     "sb3_vec_env": "training",
 }

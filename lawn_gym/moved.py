@@ -11,9 +11,39 @@ MOVED: dict[str, str] = {
     "model.compiled": "maths.compiled",
     "model.noise": "maths.noise",
     "model.roots": "maths.roots",
+    "allocation": "cell.budgets",
     "allocation.maxmin": "maths.maxmin",
     "allocation.shares": "maths.shares",
     "allocation.convex": "maths.convex",
+    "scenario": "cell.scenario",
+    "model": "cell.model",
+    "model.channel": "cell.model.channel",
+    "model.constants": "cell.model.constants",
+    "model.covariance": "cell.model.covariance",
+    "model.motion": "cell.model.motion",
+    "model.sensing": "cell.model.sensing",
+    "model.tracking": "cell.model.tracking",
+    "outage": "cell.outage",
+    "outage.ellipse": "cell.outage.ellipse",
+    "outage.exact": "cell.outage.exact",
+    "outage.grid": "cell.outage.grid",
+    "outage.link": "cell.outage.link",
+    "outage.monte_carlo": "cell.outage.monte_carlo",
+    "outage.sectors": "cell.outage.sectors",
+    "outage.spread": "cell.outage.spread",
+    "allocation.budgets": "cell.budgets",
+    "envs.slot": "cell.slot",
+    "envs.observation": "cell.observation",
+    "envs.rendering": "cell.rendering",
+    "policies.mpc": "cell.policies.mpc",
+    "policies.objectives": "cell.policies.objectives",
+    "policies.optimizer": "cell.policies.optimizer",
+    "policies.pcrb_min": "cell.policies.pcrb_min",
+    "policies.r_max": "cell.policies.r_max",
+    "policies.robust": "cell.policies.robust",
+    "policies.scripted": "cell.policies.scripted",
+    "policies.search": "cell.policies.search",
+    "policies.situation": "cell.policies.situation",
 }
 
 
@@ -26,4 +56,6 @@ class Forwarder(MetaPathFinder, Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         new = MOVED[module.__name__.partition(".")[2]]
-        sys.modules[module.__name__] = importlib.import_module(f"lawn_gym.{new}")
+        sys.modules[module.__name__] = moved = importlib.import_module(f"lawn_gym.{new}")
+        # Python imports `a.b` only if `a` has a path, and some packages have become modules.
+        vars(moved).setdefault("__path__", [])

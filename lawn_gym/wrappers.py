@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from lawn_gym.envs.observation import fold, unfold
+from lawn_gym.cell.observation import fold, unfold
 from lawn_gym.envs.simulator import read_actions
 from lawn_gym.support.checks import Array
 

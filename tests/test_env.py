@@ -10,8 +10,8 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 import lawn_gym
-from lawn_gym.envs.observation import read_block
-from lawn_gym.model.constants import pack
+from lawn_gym.cell.model.constants import pack
+from lawn_gym.cell.observation import read_block
 from lawn_gym.tasks import TASKS
 from tests import twin
 from tests.helpers import assert_same, python, rollout

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import lawn_gym
-from lawn_gym.model import motion, sensing
+from lawn_gym.cell.model import motion, sensing
 from tests import twin
 from tests.helpers import rollout
 

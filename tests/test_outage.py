@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from lawn_gym import Scenario, outage_capacity, outage_probability
+from lawn_gym.cell.model.constants import pack
+from lawn_gym.cell.outage import grid, sectors
+from lawn_gym.cell.outage.link import _sector_quality
+from lawn_gym.cell.outage.spread import spread_at
 from lawn_gym.maths.compiled import Record
-from lawn_gym.model.constants import pack
-from lawn_gym.outage import grid, sectors
-from lawn_gym.outage.link import _sector_quality
-from lawn_gym.outage.spread import spread_at
 from tests import twin
 from tests.helpers import covariance
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from lawn_gym.envs import rendering
+from lawn_gym.cell import rendering
 from lawn_gym.tasks import TASKS
 from tests import twin
 from tests.helpers import SHORT, assert_same, rollout

@@ -7,7 +7,7 @@ from rich import progress
 from rich.console import Console
 from typer import Option
 
-from lawn_gym.scenario import Scenario
+from lawn_gym.cell.scenario import Scenario
 from lawn_gym.settings.documents import fold_keys, parse_value
 from lawn_gym.settings.fields import resolve_task
 from lawn_gym.tasks import DEFAULT_TASK

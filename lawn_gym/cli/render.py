@@ -48,7 +48,7 @@ def render(
 
 
 def _film(job: Any, shown: range) -> list[Array]:
-    from lawn_gym.envs.rendering import Viewer
+    from lawn_gym.cell.rendering import Viewer
     from lawn_gym.evaluation.episodes import begin, make_actor
 
     env, frames = job.make_env(), []

@@ -7,13 +7,14 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 
-from lawn_gym.allocation.budgets import ceiling
-from lawn_gym.envs import slot, threads
-from lawn_gym.envs.observation import BOUND, FEATURES
+from lawn_gym.cell import slot
+from lawn_gym.cell.budgets import ceiling
+from lawn_gym.cell.model.constants import pack, per_uav
+from lawn_gym.cell.observation import BOUND, FEATURES
+from lawn_gym.cell.outage.grid import make_grid
+from lawn_gym.cell.scenario import MAX_DISTANCE, Scenario, check_reachable
+from lawn_gym.envs import threads
 from lawn_gym.maths.noise import seed_key
-from lawn_gym.model.constants import pack, per_uav
-from lawn_gym.outage.grid import make_grid
-from lawn_gym.scenario import MAX_DISTANCE, Scenario, check_reachable
 from lawn_gym.support.checks import Array, choose, finite, whole
 
 ALLOCATIONS = ("max-min", "agent")

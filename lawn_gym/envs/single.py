@@ -12,7 +12,7 @@ from lawn_gym.support.checks import Array, choose
 from lawn_gym.tasks import DEFAULT_TASK
 
 if TYPE_CHECKING:
-    from lawn_gym.envs.rendering import Viewer
+    from lawn_gym.cell.rendering import Viewer
 
 _THE_COPY = np.ones(1, bool)
 
@@ -53,7 +53,7 @@ class LawnEnv(gymnasium.Env[Array, Any]):
         self._seeded_from: np.random.Generator | None = None
         self._viewer: Viewer | None = None
         if render_mode is not None:
-            from lawn_gym.envs import rendering
+            from lawn_gym.cell import rendering
 
             self._viewer = rendering.Viewer(self.scenario, self.ceiling, render_mode == "human")
 

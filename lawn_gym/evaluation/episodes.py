@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lawn_gym.cell.scenario import restore
 from lawn_gym.envs.single import LawnEnv
 from lawn_gym.evaluation import sources
 from lawn_gym.evaluation.sources import Actor, Entrant
-from lawn_gym.scenario import restore
 from lawn_gym.support.checks import Array
 
 # What is kept of each episode, in SI units. `outages` and `miss` have one entry for each UAV.

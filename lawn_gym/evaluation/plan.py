@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lawn_gym.allocation.budgets import ceiling
+from lawn_gym.cell.budgets import ceiling
+from lawn_gym.cell.scenario import Scenario
 from lawn_gym.evaluation import sources
 from lawn_gym.evaluation.episodes import Job, begin, code_digest, make_actor
 from lawn_gym.evaluation.sources import Entrant, MissingFactory
 from lawn_gym.policies.catalogue import POLICIES, check_fit
-from lawn_gym.scenario import Scenario
 from lawn_gym.support.checks import whole
 from lawn_gym.support.storage import digest, versions
 

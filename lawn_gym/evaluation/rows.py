@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from lawn_gym.cell.model.constants import per_uav
+from lawn_gym.cell.scenario import restore
 from lawn_gym.evaluation import statistics
 from lawn_gym.evaluation.plan import BASELINE
-from lawn_gym.model.constants import per_uav
-from lawn_gym.scenario import restore
 from lawn_gym.support.checks import Array
 
 Record = dict[str, Any]

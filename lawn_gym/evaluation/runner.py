@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from lawn_gym.cell.scenario import restore
 from lawn_gym.evaluation.episodes import COLUMNS, Job, play, traced_slots
 from lawn_gym.evaluation.plan import Case, Run
-from lawn_gym.scenario import restore
 from lawn_gym.support.storage import read_json, stamp, versions, write_json
 
 RESULTS_VERSION = 1

@@ -2,10 +2,10 @@
 
 from typing import Any, NamedTuple
 
+from lawn_gym.cell.scenario import task_scenario
 from lawn_gym.evaluation.rows import ARRIVAL, Record
 from lawn_gym.evaluation.seeds import EVALUATION
 from lawn_gym.evaluation.statistics import EXPECTED_OUTAGES
-from lawn_gym.scenario import task_scenario
 
 _AUDIT_COLUMNS = 6
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from lawn_gym.envs.observation import BOUND, FEATURES
+from lawn_gym.cell.model.constants import pack, per_uav
+from lawn_gym.cell.observation import BOUND, FEATURES
+from lawn_gym.cell.outage.grid import make_grid
+from lawn_gym.cell.scenario import Scenario
 from lawn_gym.envs.simulator import action_space, observation_space
 from lawn_gym.maths.shares import to_action
-from lawn_gym.model.constants import pack, per_uav
-from lawn_gym.outage.grid import make_grid
-from lawn_gym.scenario import Scenario
 from lawn_gym.support.checks import Array, finite
 
 

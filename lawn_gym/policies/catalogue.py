@@ -4,17 +4,17 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from lawn_gym.cell.policies.mpc import Mpc
+from lawn_gym.cell.policies.objectives import IWS
+from lawn_gym.cell.policies.pcrb_min import PcrbMin
+from lawn_gym.cell.policies.r_max import RMax
+from lawn_gym.cell.policies.robust import Ce, Iws
+from lawn_gym.cell.policies.scripted import Hover, Random, StraightLine
+from lawn_gym.cell.policies.search import best_moves
+from lawn_gym.cell.scenario import Scenario
 from lawn_gym.envs.simulator import action_space, observation_space
 from lawn_gym.policies.base import Policy
-from lawn_gym.policies.mpc import Mpc
 from lawn_gym.policies.network import Network, Trained
-from lawn_gym.policies.objectives import IWS
-from lawn_gym.policies.pcrb_min import PcrbMin
-from lawn_gym.policies.r_max import RMax
-from lawn_gym.policies.robust import Ce, Iws
-from lawn_gym.policies.scripted import Hover, Random, StraightLine
-from lawn_gym.policies.search import best_moves
-from lawn_gym.scenario import Scenario
 from lawn_gym.support.checks import Array, choose
 
 WEIGHTS = Path(__file__).with_name("weights")

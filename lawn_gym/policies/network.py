@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from lawn_gym.envs.observation import FEATURES, fold, unfold
+from lawn_gym.cell.observation import FEATURES, fold, unfold
+from lawn_gym.cell.policies.optimizer import Optimizer
+from lawn_gym.cell.scenario import Scenario
 from lawn_gym.envs.simulator import join_actions
-from lawn_gym.policies.optimizer import Optimizer
-from lawn_gym.scenario import Scenario
 from lawn_gym.support.checks import Array
 from lawn_gym.support.storage import check_stamp, stamp, write_atomically
 

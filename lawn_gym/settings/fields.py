@@ -11,7 +11,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from lawn_gym.scenario import MAX_UAVS, Scenario, restore, task_scenario
+from lawn_gym.cell.scenario import MAX_UAVS, Scenario, restore, task_scenario
 from lawn_gym.settings import units
 from lawn_gym.settings.documents import fold_keys, read_document
 from lawn_gym.support.checks import choose, unknown

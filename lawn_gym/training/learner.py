@@ -9,9 +9,9 @@ import torch
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import LinearSchedule
 
+from lawn_gym.cell.scenario import Scenario
 from lawn_gym.envs.vector import LawnVectorEnv
 from lawn_gym.policies.network import Network
-from lawn_gym.scenario import Scenario
 from lawn_gym.support.checks import choose
 from lawn_gym.training.recipe import HYPERPARAMETERS, Recipe
 from lawn_gym.training.vec_env import BatchVecEnv

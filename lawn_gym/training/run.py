@@ -11,12 +11,12 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.utils import set_random_seed
 
+from lawn_gym.cell.policies.robust import Iws
+from lawn_gym.cell.scenario import Scenario, restore
 from lawn_gym.envs.vector import LawnVectorEnv
 from lawn_gym.evaluation.seeds import TRAINING, VALIDATION
 from lawn_gym.policies.base import Policy
 from lawn_gym.policies.network import Trained
-from lawn_gym.policies.robust import Iws
-from lawn_gym.scenario import Scenario, restore
 from lawn_gym.settings.fields import template
 from lawn_gym.support.storage import owned, read_json, stamp, versions, write_atomically, write_json
 from lawn_gym.training import checkpoint, learner

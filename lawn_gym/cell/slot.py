@@ -7,17 +7,17 @@ import math
 
 import numpy as np
 
-from lawn_gym.envs.observation import write_block
+from lawn_gym.cell.model import channel, covariance, motion, sensing, tracking
+from lawn_gym.cell.observation import write_block
+from lawn_gym.cell.outage.exact import exact_quality
+from lawn_gym.cell.outage.grid import make_scratch
+from lawn_gym.cell.outage.sectors import sector_quality
+from lawn_gym.cell.outage.spread import Spread, spread_at
 from lawn_gym.maths import shannon
 from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.maths.maxmin import make_workspace, max_min_shares
 from lawn_gym.maths.noise import derive, normal_pair, uniform
 from lawn_gym.maths.shares import from_action
-from lawn_gym.model import channel, covariance, motion, sensing, tracking
-from lawn_gym.outage.exact import exact_quality
-from lawn_gym.outage.grid import make_scratch
-from lawn_gym.outage.sectors import sector_quality
-from lawn_gym.outage.spread import Spread, spread_at
 from lawn_gym.support.checks import Array
 
 # One copy of the task. Random numbers are keyed by seed, episode, UAV and slot, in that order.

@@ -2,11 +2,11 @@
 
 import math
 
+from lawn_gym.cell.model.channel import OVERHEAD_SQUARED
+from lawn_gym.cell.model.covariance import Factor, absorb, position_variance
+from lawn_gym.cell.model.motion import Point, State
+from lawn_gym.cell.model.sensing import Derivatives, Echo, derivatives, measure, position_fix, wrap
 from lawn_gym.maths.compiled import Record, inner
-from lawn_gym.model.channel import OVERHEAD_SQUARED
-from lawn_gym.model.covariance import Factor, absorb, position_variance
-from lawn_gym.model.motion import Point, State
-from lawn_gym.model.sensing import Derivatives, Echo, derivatives, measure, position_fix, wrap
 
 # The azimuth has no useful Taylor series over a cloud that reaches overhead. This is the largest
 # ratio of the position's deviation to its distance from overhead at which "ekf2" still uses one.

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from lawn_gym.cell.outage.spread import Spread, offset, quality_off
+from lawn_gym.cell.scenario import Scenario
 from lawn_gym.maths.compiled import Record, inner, kernel
-from lawn_gym.outage.spread import Spread, offset, quality_off
-from lawn_gym.scenario import Scenario
 from lawn_gym.support.checks import Array
 
 # Rows of the grid table. TAIL[i] is the probability beyond ring i between two adjacent spokes.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from lawn_gym.cell.policies import objectives
+from lawn_gym.cell.policies.optimizer import Optimizer
+from lawn_gym.cell.policies.situation import allow, read_situation
 from lawn_gym.maths.compiled import kernel
-from lawn_gym.policies import objectives
-from lawn_gym.policies.optimizer import Optimizer
-from lawn_gym.policies.situation import allow, read_situation
 from lawn_gym.support.checks import Array
 
 

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
+from lawn_gym.cell.model.channel import OVERHEAD_SQUARED
+from lawn_gym.cell.model.covariance import Factor, load, rotate
+from lawn_gym.cell.model.motion import Point
 from lawn_gym.maths.compiled import Record, inner
-from lawn_gym.model.channel import OVERHEAD_SQUARED
-from lawn_gym.model.covariance import Factor, load, rotate
-from lawn_gym.model.motion import Point
 from lawn_gym.support.checks import Array
 
 FEATURES = 21

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from lawn_gym.cell.model.motion import Point
+from lawn_gym.cell.outage.ellipse import ellipse_worst
+from lawn_gym.cell.outage.grid import make_scratch
+from lawn_gym.cell.outage.spread import quality_off, spread_at
+from lawn_gym.cell.policies.objectives import CE, PCRB, Judge, score
+from lawn_gym.cell.policies.situation import Situation, allow, read_situation, target
 from lawn_gym.maths.compiled import Record, inner, kernel
-from lawn_gym.model.motion import Point
-from lawn_gym.outage.ellipse import ellipse_worst
-from lawn_gym.outage.grid import make_scratch
-from lawn_gym.outage.spread import quality_off, spread_at
-from lawn_gym.policies.objectives import CE, PCRB, Judge, score
-from lawn_gym.policies.situation import Situation, allow, read_situation, target
 from lawn_gym.support.checks import Array
 
 MAX_ITERATIONS = 20

@@ -2,9 +2,9 @@
 
 import math
 
+from lawn_gym.cell.model.motion import Point
+from lawn_gym.cell.outage.spread import Spread, offset, quality_off
 from lawn_gym.maths.compiled import Record, inner, kernel
-from lawn_gym.model.motion import Point
-from lawn_gym.outage.spread import Spread, offset, quality_off
 
 _SAMPLES = 64
 _STEP_COS, _STEP_SIN = math.cos(2 * math.pi / _SAMPLES), math.sin(2 * math.pi / _SAMPLES)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lawn_gym.cell.model.channel import array_pattern
+from lawn_gym.cell.outage.spread import Spread, offset
 from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.maths.roots import narrow, next_guess
-from lawn_gym.model.channel import array_pattern
-from lawn_gym.outage.spread import Spread, offset
 from lawn_gym.support.checks import Array
 
 _DEPTH = 48

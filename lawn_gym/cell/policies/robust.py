@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lawn_gym.model.constants import pack
-from lawn_gym.outage.grid import make_grid, make_scratch
-from lawn_gym.outage.link import cholesky
-from lawn_gym.policies import objectives
-from lawn_gym.policies.optimizer import Optimizer
-from lawn_gym.policies.search import MAX_ITERATIONS, search
-from lawn_gym.policies.situation import Situation
-from lawn_gym.scenario import check_epsilon
+from lawn_gym.cell.model.constants import pack
+from lawn_gym.cell.outage.grid import make_grid, make_scratch
+from lawn_gym.cell.outage.link import cholesky
+from lawn_gym.cell.policies import objectives
+from lawn_gym.cell.policies.optimizer import Optimizer
+from lawn_gym.cell.policies.search import MAX_ITERATIONS, search
+from lawn_gym.cell.policies.situation import Situation
+from lawn_gym.cell.scenario import check_epsilon
 from lawn_gym.settings.fields import ScenarioSource, resolve
 from lawn_gym.support.checks import Array, choose, finite
 

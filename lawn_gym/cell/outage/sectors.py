@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from lawn_gym.cell.outage.grid import DX, DY, TAIL, evaluate_ring, full_quantile, lay_spokes
+from lawn_gym.cell.outage.spread import Spread, offset, quality_off
 from lawn_gym.maths.compiled import Record, inner
-from lawn_gym.outage.grid import DX, DY, TAIL, evaluate_ring, full_quantile, lay_spokes
-from lawn_gym.outage.spread import Spread, offset, quality_off
 from lawn_gym.support.checks import Array
 
 # Scratch rows: each spoke's first ring in outage, the quality just inside it and on it, and a

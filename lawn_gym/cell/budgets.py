@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lawn_gym.cell.model.constants import pack, per_uav
+from lawn_gym.cell.scenario import Scenario
 from lawn_gym.maths.maxmin import max_min_rows
 from lawn_gym.maths.shannon import rate
-from lawn_gym.model.constants import pack, per_uav
-from lawn_gym.scenario import Scenario
 from lawn_gym.settings.fields import ScenarioSource, resolve
 from lawn_gym.support.checks import Array, choose, finite
 

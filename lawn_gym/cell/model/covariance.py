@@ -5,8 +5,8 @@ So it stays positive definite although the range is known a million times better
 
 import math
 
+from lawn_gym.cell.model.motion import Point, State, gust_factor
 from lawn_gym.maths.compiled import Record, inner
-from lawn_gym.model.motion import Point, State, gust_factor
 from lawn_gym.support.checks import Array
 
 # The lower triangle of L by rows: 00, 10, 11, 20, 21, 22, 30, 31, 32, 33.

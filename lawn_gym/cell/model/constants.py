@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lawn_gym.scenario import CRUISE, Scenario, share_limits
+from lawn_gym.cell.scenario import CRUISE, Scenario, share_limits
 from lawn_gym.support.checks import Array
 
 

@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
+from lawn_gym.cell.model import covariance, sensing, tracking
+from lawn_gym.cell.model.channel import OVERHEAD_SQUARED
+from lawn_gym.cell.model.motion import Point
+from lawn_gym.cell.policies import objectives
+from lawn_gym.cell.policies.optimizer import Optimizer
+from lawn_gym.cell.policies.situation import Situation, allow, read_situation, target
 from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.maths.shares import spend
-from lawn_gym.model import covariance, sensing, tracking
-from lawn_gym.model.channel import OVERHEAD_SQUARED
-from lawn_gym.model.motion import Point
-from lawn_gym.policies import objectives
-from lawn_gym.policies.optimizer import Optimizer
-from lawn_gym.policies.situation import Situation, allow, read_situation, target
 from lawn_gym.support.checks import Array
 
 

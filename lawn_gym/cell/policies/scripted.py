@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from lawn_gym.cell.policies.situation import read_situation
+from lawn_gym.cell.scenario import Scenario
 from lawn_gym.maths.compiled import kernel
 from lawn_gym.policies.base import Policy
-from lawn_gym.policies.situation import read_situation
-from lawn_gym.scenario import Scenario
 from lawn_gym.support.checks import Array
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from lawn_gym.cell.policies import objectives
+from lawn_gym.cell.policies.search import best_moves
 from lawn_gym.maths.maxmin import max_min_rows
-from lawn_gym.policies import objectives
 from lawn_gym.policies.base import Policy
-from lawn_gym.policies.search import best_moves
 from lawn_gym.support.checks import Array
 
 

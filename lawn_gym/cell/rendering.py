@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from lawn_gym.scenario import Scenario
+from lawn_gym.cell.scenario import Scenario
 from lawn_gym.support.checks import Array
 from lawn_gym.support.plots import COLOURS, literal
 

@@ -2,8 +2,8 @@
 
 import math
 
+from lawn_gym.cell.model.channel import OVERHEAD_SQUARED
 from lawn_gym.maths.compiled import Record, inner
-from lawn_gym.model.channel import OVERHEAD_SQUARED
 
 # (azimuth in rad, range in m), or a quantity of each
 Echo = tuple[float, float]

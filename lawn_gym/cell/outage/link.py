@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lawn_gym.cell.model.constants import pack
+from lawn_gym.cell.outage.ellipse import ellipse_probability, ellipse_worst
+from lawn_gym.cell.outage.exact import exact_probability, exact_quality
+from lawn_gym.cell.outage.grid import fill_sectors, lay_spokes, make_grid, make_scratch
+from lawn_gym.cell.outage.monte_carlo import sample_qualities
+from lawn_gym.cell.outage.sectors import sector_quality
+from lawn_gym.cell.outage.spread import Spread, spread_at
+from lawn_gym.cell.scenario import MAX_DISTANCE, check_epsilon
 from lawn_gym.maths import shannon
 from lawn_gym.maths.compiled import Record, kernel
 from lawn_gym.maths.noise import seed_key
-from lawn_gym.model.constants import pack
-from lawn_gym.outage.ellipse import ellipse_probability, ellipse_worst
-from lawn_gym.outage.exact import exact_probability, exact_quality
-from lawn_gym.outage.grid import fill_sectors, lay_spokes, make_grid, make_scratch
-from lawn_gym.outage.monte_carlo import sample_qualities
-from lawn_gym.outage.sectors import sector_quality
-from lawn_gym.outage.spread import Spread, spread_at
-from lawn_gym.scenario import MAX_DISTANCE, check_epsilon
 from lawn_gym.settings.fields import ScenarioSource, resolve
 from lawn_gym.support.checks import Array, choose, finite, whole
 

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
+from lawn_gym.cell.model.channel import bearing_cosine, taylor_quality
+from lawn_gym.cell.model.covariance import Factor
+from lawn_gym.cell.model.motion import Point
 from lawn_gym.maths.compiled import Record, inner
-from lawn_gym.model.channel import bearing_cosine, taylor_quality
-from lawn_gym.model.covariance import Factor
-from lawn_gym.model.motion import Point
 
 
 class Spread(NamedTuple):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from lawn_gym.cell.model.channel import true_quality
+from lawn_gym.cell.outage.spread import Spread, offset
 from lawn_gym.maths.compiled import Record, kernel
 from lawn_gym.maths.noise import normal_pair
-from lawn_gym.model.channel import true_quality
-from lawn_gym.outage.spread import Spread, offset
 from lawn_gym.support.checks import Array
 
 

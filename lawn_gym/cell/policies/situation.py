@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from lawn_gym.envs.observation import read_block
+from lawn_gym.cell.model import covariance, motion, sensing
+from lawn_gym.cell.model.covariance import Factor
+from lawn_gym.cell.model.motion import Point
+from lawn_gym.cell.model.sensing import Echo
+from lawn_gym.cell.observation import read_block
 from lawn_gym.maths.compiled import Record, inner
-from lawn_gym.model import covariance, motion, sensing
-from lawn_gym.model.covariance import Factor
-from lawn_gym.model.motion import Point
-from lawn_gym.model.sensing import Echo
 from lawn_gym.support.checks import Array
 
 

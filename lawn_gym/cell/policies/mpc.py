@@ -7,13 +7,19 @@ import math
 
 import numpy as np
 
+from lawn_gym.cell.model import covariance, tracking
+from lawn_gym.cell.model.motion import Point
+from lawn_gym.cell.outage.spread import offset, quality_off, spread_at
+from lawn_gym.cell.policies.objectives import peak_quality
+from lawn_gym.cell.policies.optimizer import Optimizer
+from lawn_gym.cell.policies.situation import (
+    Situation,
+    allow,
+    echo_variances,
+    read_situation,
+    target,
+)
 from lawn_gym.maths.compiled import Record, inner, kernel
-from lawn_gym.model import covariance, tracking
-from lawn_gym.model.motion import Point
-from lawn_gym.outage.spread import offset, quality_off, spread_at
-from lawn_gym.policies.objectives import peak_quality
-from lawn_gym.policies.optimizer import Optimizer
-from lawn_gym.policies.situation import Situation, allow, echo_variances, read_situation, target
 from lawn_gym.support.checks import Array
 
 HORIZON = 8

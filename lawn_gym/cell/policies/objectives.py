@@ -4,14 +4,20 @@ import math
 
 import numpy as np
 
+from lawn_gym.cell.model import channel, covariance, tracking
+from lawn_gym.cell.model.motion import Point
+from lawn_gym.cell.outage.ellipse import ellipse_worst
+from lawn_gym.cell.outage.grid import make_scratch
+from lawn_gym.cell.outage.sectors import sector_quality
+from lawn_gym.cell.outage.spread import spread_at
+from lawn_gym.cell.policies.situation import (
+    Situation,
+    allow,
+    echo_variances,
+    read_situation,
+    target,
+)
 from lawn_gym.maths.compiled import Record, inner, kernel
-from lawn_gym.model import channel, covariance, tracking
-from lawn_gym.model.motion import Point
-from lawn_gym.outage.ellipse import ellipse_worst
-from lawn_gym.outage.grid import make_scratch
-from lawn_gym.outage.sectors import sector_quality
-from lawn_gym.outage.spread import spread_at
-from lawn_gym.policies.situation import Situation, allow, echo_variances, read_situation, target
 from lawn_gym.support.checks import Array
 
 # A switch, since a cached kernel cannot take a function as an argument.
