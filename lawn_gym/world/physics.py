@@ -1,0 +1,82 @@
+"""The state of a batch, and one scenario made ready for the kernels that play it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from lawn_gym.support.checks import Array
+
+# One copy of a task. Random numbers are keyed by seed, episode, UAV and slot, in that order.
+COPY = np.dtype(
+    [("key", "u8"), ("episode", "i8"), ("slots_left", "i8"), ("least_capacity", "f8")], align=True
+)
+
+
+class State(NamedTuple):
+    """Each array has a row for each copy."""
+
+    constants: Array  # a record from `Physics.constants`
+    copies: Array  # COPY
+    uavs: Array  # (copies, K) of `Physics.uav`, whose fields include those of `info`
+    blocks: Array  # (copies, K, features): the observation
+
+
+class Terms(NamedTuple):
+    """What the running episodes are played and paid by. The arrays never change."""
+
+    allocation: str
+    constants: Array  # (copies,)
+    ceilings: Array  # (copies,), in bit/s
+
+
+def record(values: Mapping[str, float]) -> Array:
+    """A structured array of one record, which kernels call `c`."""
+    layout = [(name, "i8" if isinstance(value, int) else "f8") for name, value in values.items()]
+    return np.array([tuple(values.values())], np.dtype(layout, align=True))
+
+
+class Physics(ABC):
+    """It never changes, so copies of an environment share it.
+
+    A slot is `promise`, then `fly`. Each acts on the copies that `which` lists, and leaves
+    finished ones alone. Those copies may have other scenarios, as long as their `tables` are equal.
+    """
+
+    uav: np.dtype
+    constants: Array  # (1,)
+    tables: Hashable  # names all that kernels take from this object, and not from the state
+    ceiling: float  # the capacity that earns a reward of 1, in bit/s
+    starts: Array  # (K, axes); NaN asks for a random one
+    destinations: Array  # likewise
+    fleet: Mapping[str, Array]  # the fields of `uav` that the scenario fixes, each (K,)
+    step_info: tuple[str, ...]
+    reset_info: tuple[str, ...]
+    # With fewer UAVs than this for each thread, waking it costs more than it saves.
+    uavs_per_thread = 64
+
+    def __init__(self, scenario: Any, reward: str) -> None:
+        self.scenario, self.reward = scenario, reward
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.scenario, self.reward)
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    @abstractmethod
+    def check_starts(self, starts: Array) -> None:
+        """Refuse true starts, (K, axes), that the scenario could not have."""
+
+    @abstractmethod
+    def begin(self, state: State, which: Array, starts: Array, destinations: Array) -> None:
+        """Start the next episode. `starts` and `destinations` are (copies, K, axes)."""
+
+    @abstractmethod
+    def promise(self, state: State, which: Array, actions: Array) -> None:
+        """Aim, and set each UAV's `quality`: the α that holds with probability 1 − ε."""
+
+    @abstractmethod
+    def fly(self, state: State, which: Array, actions: Array) -> None:
+        """Allocate, fly, track and observe."""

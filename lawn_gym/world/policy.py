@@ -1,0 +1,97 @@
+"""What the shipped policies share: Stable-Baselines3's `predict`, and the layout of an action."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lawn_gym.support.checks import Array, finite
+from lawn_gym.world.layout import Layout
+
+
+class Policy:
+    """Acts from the observation and the scenario alone."""
+
+    layout: Layout
+
+    def __init__(self, scenario: Any, allocation: str) -> None:
+        self.scenario, self.allocation = scenario, allocation
+        self._prepare()
+        self.observation_space = self.layout.observation_space(scenario.num_uavs)
+        self.action_space = self.layout.action_space(scenario.num_uavs, allocation)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._prepare()  # An earlier release may have packed the scenario in another way.
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, None]:
+        """The action for one observation or a batch of them, and no state."""
+        array, count = finite("The observation", observation), self.scenario.num_uavs
+        features, bound = self.layout.features, self.layout.bound
+        if array.shape[-1:] != (count * features,):
+            raise ValueError(
+                f"The observation has shape {array.shape}, but this policy was made for "
+                f"(..., {count * features}). Make it from the environment that it acts in."
+            )
+        if (abs(array) > bound).any():
+            raise ValueError(f"The observation lies outside ±{bound:g}. Pass it unscaled.")
+        action = self._act(np.ascontiguousarray(array.reshape(-1, count, features)))
+        shape = (*array.shape[:-1], action.shape[-1])
+        return np.clip(action, -1, 1).astype(np.float32).reshape(shape), None
+
+    def reset(self, seed: int | None = None) -> None:
+        """Begin an episode. Only a policy that draws random numbers uses the seed."""
+
+    def allocate(self, blocks: Array, moves: Array) -> list[Array]:
+        """The entries that follow the moves in an action, each (n, K)."""
+        raise NotImplementedError
+
+    def _prepare(self) -> None:
+        """Work out whatever follows from the scenario."""
+
+    def _act(self, blocks: Array) -> Array:
+        moves = self._moves(blocks)
+        parts = [moves.reshape(len(blocks), self.layout.axes * self.scenario.num_uavs)]
+        if self.allocation == "agent":
+            parts += self.allocate(blocks, moves)
+        return np.concatenate(parts, axis=1)
+
+    def _moves(self, blocks: Array) -> Array:
+        """Moves (n, K, axes), in the units of an action, for blocks (n, K, features)."""
+        raise NotImplementedError
+
+
+class Hovering(Policy):
+    def _moves(self, blocks: Array) -> Array:
+        return np.zeros((*blocks.shape[:2], self.layout.axes))
+
+
+class Uniform(Policy):
+    """Uniform over the action space. It starts from seed 0, so that a run repeats."""
+
+    def __init__(self, scenario: Any, allocation: str) -> None:
+        super().__init__(scenario, allocation)
+        self.reset(0)
+
+    def reset(self, seed: int | None = None) -> None:
+        if seed is not None:
+            self._generator = np.random.default_rng(seed)
+
+    def _act(self, blocks: Array) -> Array:
+        return self._generator.uniform(-1, 1, (len(blocks), *self.action_space.shape))
+
+
+class Entry(NamedTuple):
+    """A shipped policy."""
+
+    summary: str
+    kind: Callable[..., Policy]  # takes the scenario and the allocation
+    must_allocate: bool = False
+    # Whether its row would tell a leaderboard of this scenario something new.
+    suits: Callable[[Any], bool] = lambda scenario: True
