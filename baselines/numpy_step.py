@@ -8,8 +8,9 @@ import cvxpy as cp
 import numpy as np
 
 from lawn_gym import Scenario
-from lawn_gym.cell.model.constants import pack, per_uav
+from lawn_gym.cell.model.constants import pack
 from lawn_gym.support.checks import Array
+from lawn_gym.world.scenario import per_uav
 
 
 class NumpyStep:

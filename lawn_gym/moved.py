@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+from collections.abc import Callable
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
@@ -35,6 +36,9 @@ MOVED: dict[str, str] = {
     "envs.slot": "cell.slot",
     "envs.observation": "cell.observation",
     "envs.rendering": "cell.rendering",
+    "training.checkpoint": "policies.checkpoint",
+    "training.stored": "policies.zips",
+    "policies.base": "world.policy",
     "policies.mpc": "cell.policies.mpc",
     "policies.objectives": "cell.policies.objectives",
     "policies.optimizer": "cell.policies.optimizer",
@@ -45,6 +49,17 @@ MOVED: dict[str, str] = {
     "policies.search": "cell.policies.search",
     "policies.situation": "cell.policies.situation",
 }
+
+
+def names(module: str, **homes: str) -> Callable[[str], object]:
+    """A `__getattr__` for `module`, which finds the names that have left it in their new homes."""
+
+    def find(name: str) -> object:
+        if name not in homes:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"lawn_gym.{homes[name]}"), name)
+
+    return find
 
 
 class Forwarder(MetaPathFinder, Loader):

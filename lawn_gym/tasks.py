@@ -1,37 +1,57 @@
-"""The registered tasks: each is a few overrides of the default `Scenario`."""
+"""The registered tasks. An id is a world and a few overrides of its scenario."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
 
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-class Task(NamedTuple):
-    summary: str
-    overrides: dict[str, Any]
+from lawn_gym.cell.world import Cell
+from lawn_gym.support.checks import choose
+from lawn_gym.world.interface import World
 
+if TYPE_CHECKING:
+    from lawn_gym.world.scenario import BaseScenario
+
+WORLDS: tuple[World, ...] = (Cell(),)
 
 DEFAULT_TASK = "LAWN-v0"
-TASKS = {
-    "LAWN-v0": Task("The paper's four UAVs: 1 W, 100 MHz, 1 s", {}),
-    "LAWN-Single-v0": Task(
-        "The paper's one UAV, from (0, 10): 0.1 W, 40 MHz, 2.5 s",
-        {
-            "num_uavs": 1,
-            "positions": [[0, 10]],
-            "total_power": 0.1,
-            "total_bandwidth": 40e6,
-            "azimuth_coefficient": 0.01,
-            "duration": 2.5,
-            "epsilon": 1e-2,
-        },
-    ),
-    "LAWN-Gusty-v0": Task("Strong gusts: process noise 100", {"process_noise": 100}),
-    "LAWN-WeakEcho-v0": Task(
-        "Two-way echo loss, and process noise 1", {"echo_exponent": 4, "process_noise": 1}
-    ),
-    "LAWN-Swarm-v0": Task(
-        "16 UAVs: 4 W, 400 MHz", {"num_uavs": 16, "total_power": 4, "total_bandwidth": 400e6}
-    ),
-    "LAWN-Delivery-v0": Task(
-        "Each UAV crosses the cell to a destination in 3 s",
-        {"duration": 3, "process_noise": 10, "start_radius": [25, 35], "destinations": "opposite"},
-    ),
-}
+TASKS = {name: task for world in WORLDS for name, task in world.tasks.items()}
+
+
+def world_of(what: str | BaseScenario) -> World:
+    """The world of a task's id, or of a scenario."""
+    if isinstance(what, str):
+        return next(world for world in WORLDS if choose("task", what, TASKS) in world.tasks)
+    return next(world for world in WORLDS if world.tasks is what.tasks)
+
+
+def task_scenario(task: str) -> Any:
+    return world_of(task).scenario_class.of_task(task)
+
+
+def restore(task: str, fields: Mapping[str, Any]) -> Any:
+    """A stored scenario of this task's world."""
+    return world_of(task).scenario_class.restore(fields)
+
+
+def resolve_task(task: str, source: object, fields: Mapping[str, Any] | None) -> tuple[str, Any]:
+    """The task to start from, and the scenario or file `source` with `fields` changed.
+
+    A file's `base` wins over `task`, and so does the world of a scenario.
+    """
+    from lawn_gym.settings.documents import read_document
+    from lawn_gym.world.scenario import BaseScenario
+
+    world = world_of(choose("task", task, TASKS))
+    if isinstance(source, BaseScenario):
+        world = world_of(source)
+    elif isinstance(source, str | PathLike):
+        path = Path(source).expanduser()
+        base = read_document(path).get("base", task)
+        try:
+            world = world_of(choose("task", base.strip() if isinstance(base, str) else base, TASKS))
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+    return world.scenario_class.resolve(task if task in world.tasks else None, source, fields)

@@ -8,8 +8,6 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from lawn_gym.cell.observation import fold, unfold
-from lawn_gym.envs.simulator import read_actions
 from lawn_gym.support.checks import Array
 
 __all__ = ["FoldSymmetry", "ShapedReward", "VectorFoldSymmetry", "VectorShapedReward"]
@@ -21,24 +19,15 @@ def _check_margin(margin: float) -> float:
     return margin
 
 
-def _shape(env: Any, info: dict[str, Any], margin: float) -> Array:
-    """Each UAV's shaped reward, (..., K)."""
-    scenario, capacity = env.scenario, info["outage_capacity"]
-    if env.allocation == "agent":  # An even share would hide what the agent's allocation does.
-        capacity = np.broadcast_to(capacity.min(axis=-1, keepdims=True), capacity.shape)
-    else:
-        # A copy that was only reset has zeros here.
-        power, bandwidth = np.maximum(info["power"], 1e-300), np.maximum(info["bandwidth"], 1e-300)
-        quality = np.expm1(capacity / bandwidth * np.log(2)) * bandwidth / power
-        snr = quality * scenario.total_power / scenario.total_bandwidth
-        capacity = scenario.total_bandwidth / scenario.num_uavs * np.log2(1 + snr)
-    return -np.log(1 + margin - np.minimum(capacity / env.ceiling, 1.0)) / 5
+def _core(env: Any) -> Any:
+    return env.unwrapped
 
 
-def _unfold(env: Any, action: Any, shape: Any, signs: Array | None) -> Any:
-    if signs is None:  # The environment will ask for a reset.
+def _unfold(env: Any, action: Any, frames: Array | None) -> Any:
+    if frames is None:  # The environment will ask for a reset.
         return action
-    return unfold(read_actions(action, shape, env.scenario.num_uavs), signs)
+    world, count = _core(env).world, _core(env).num_uavs
+    return world.unfold(world.layout.read_actions(action, env.action_space.shape, count), frames)
 
 
 class ShapedReward(gymnasium.Wrapper, RecordConstructorArgs):
@@ -56,7 +45,8 @@ class ShapedReward(gymnasium.Wrapper, RecordConstructorArgs):
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        shaped = _shape(self.unwrapped, info, self.margin)
+        batch = {name: np.asarray(value)[None] for name, value in info.items()}
+        shaped = _core(self).world.shape(_core(self).terms, batch, self.margin)[0]
         info |= {"shaped_reward": shaped, "plain_reward": reward}
         return observation, float(shaped.mean()), terminated, truncated, info
 
@@ -69,12 +59,14 @@ class VectorShapedReward(VectorWrapper):
         self.margin = _check_margin(margin)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        # Before the step, since a copy that it resets may take another scenario.
+        world, terms = _core(self).world, _core(self).terms
         observations, plain, terminated, truncated, info = self.env.step(actions)
         rewards = np.zeros(self.num_envs)
         for part in (info, info.get("final_info", {})):
             if "outage_capacity" in part:
                 stepped = part["_outage_capacity"]
-                part["shaped_reward"] = _shape(self.unwrapped, part, self.margin) * stepped[:, None]
+                part["shaped_reward"] = world.shape(terms, part, self.margin) * stepped[:, None]
                 part["plain_reward"] = plain * stepped
                 part["_shaped_reward"], part["_plain_reward"] = stepped.copy(), stepped.copy()
                 rewards += part["shaped_reward"].mean(axis=1)
@@ -94,13 +86,13 @@ class FoldSymmetry(gymnasium.Wrapper, RecordConstructorArgs):
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        observation, self._signs = fold(observation)
+        observation, self._signs = _core(self).world.fold(observation)
         return observation, info
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        action = _unfold(self.unwrapped, action, self.action_space.shape, self._signs)
+        action = _unfold(self, action, self._signs)
         observation, reward, terminated, truncated, info = self.env.step(action)
-        observation, self._signs = fold(observation)
+        observation, self._signs = _core(self).world.fold(observation)
         return observation, reward, terminated, truncated, info
 
 
@@ -113,15 +105,15 @@ class VectorFoldSymmetry(VectorWrapper):
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
         observations, info = self.env.reset(seed=seed, options=options)
-        observations, self._signs = fold(observations)
+        observations, self._signs = _core(self).world.fold(observations)
         return observations, info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        actions = _unfold(self.unwrapped, actions, self.action_space.shape, self._signs)
+        actions = _unfold(self, actions, self._signs)
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        observations, self._signs = fold(observations)
+        observations, self._signs = _core(self).world.fold(observations)
         if "final_obs" in info:
             ended = info["_final_obs"]
-            final = fold(np.stack(info["final_obs"][ended]))[0]
+            final = _core(self).world.fold(np.stack(info["final_obs"][ended]))[0]
             info["final_obs"][ended] = np.fromiter(final, object)
         return observations, rewards, terminated, truncated, info

@@ -2,9 +2,11 @@ import json
 
 import pytest
 
-from lawn_gym.policies.catalogue import POLICIES
+from lawn_gym.policies.catalogue import shipped
 from lawn_gym.tasks import TASKS
 from tests.helpers import SHORT
+
+POLICIES = shipped("LAWN-v0")
 
 
 def test_tasks_lists_tasks_and_policies(cli):

@@ -9,9 +9,11 @@ from stable_baselines3.common.monitor import Monitor
 import lawn_gym
 from lawn_gym import outage_capacity
 from lawn_gym.policies import make, optimize_position
-from lawn_gym.policies.catalogue import POLICIES
+from lawn_gym.policies.catalogue import shipped
 from tests import twin
 from tests.helpers import assert_same, rollout
+
+POLICIES = shipped("LAWN-v0")
 
 EVEN = 0.25, 25e6
 _RADII, _ANGLES = np.meshgrid(np.linspace(0.06, 0.6, 10), np.linspace(0, 2 * np.pi, 48, False))

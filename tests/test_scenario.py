@@ -5,8 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lawn_gym import Scenario
-from lawn_gym.settings.fields import resolve
-from lawn_gym.tasks import TASKS
+from lawn_gym.tasks import TASKS, resolve_task
 
 TEXTS = {
     "toml": 'base = "LAWN-Gusty-v0"\nTotal_Power = "33 dBm"\nEPSILON = 1e−6\nnum_uavs = 2\n',
@@ -126,7 +125,7 @@ def test_scenario_is_frozen():
 def test_printed_scenario_reads_back(cli, tmp_path, task):
     status, text, _ = cli("scenario", task, "--set", "total_bandwidth=5 kHz", "--set", "filter=ekf")
     (tmp_path / "a.toml").write_text(text, "utf-8")
-    expected = resolve(task, fields={"total_bandwidth": "5000 Hz", "filter": "ekf"})
+    expected = resolve_task(task, None, {"total_bandwidth": "5000 Hz", "filter": "ekf"})[1]
     assert status == 0 and Scenario.from_file(tmp_path / "a.toml") == expected
     assert all(f"{name} = " in text for name in Scenario.model_fields)
 

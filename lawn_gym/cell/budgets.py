@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lawn_gym.cell.model.constants import pack, per_uav
+from lawn_gym.cell.model.constants import pack
 from lawn_gym.cell.scenario import Scenario
 from lawn_gym.maths.maxmin import max_min_rows
 from lawn_gym.maths.shannon import rate
-from lawn_gym.settings.fields import ScenarioSource, resolve
 from lawn_gym.support.checks import Array, choose, finite
+from lawn_gym.world.scenario import ScenarioSource, per_uav
 
 
 def allocate(
@@ -31,7 +31,7 @@ def allocate(
         raise ValueError("channel_quality must be under 1e100; its unit is Hz/W.")
     count = quality.shape[-1]
     # Only the budgets matter here, so the fields that list UAVs are set aside.
-    scenario = resolve(scenario=scenario).replace(
+    scenario = Scenario.resolve(None, scenario)[1].replace(
         num_uavs=count, altitude=80, epsilon=0.9, positions=None, destinations=None
     )
     constants = pack(scenario)

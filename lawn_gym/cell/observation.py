@@ -12,9 +12,11 @@ from lawn_gym.cell.model.covariance import Factor, load, rotate
 from lawn_gym.cell.model.motion import Point
 from lawn_gym.maths.compiled import Record, inner
 from lawn_gym.support.checks import Array
+from lawn_gym.world.layout import Layout
 
 FEATURES = 21
 BOUND = 10.0
+LAYOUT = Layout(FEATURES, BOUND, axes=2, allocates=("power", "bandwidth"))
 _METRES = 10.0
 
 # The features that change sign when x, or y, does. A mirror also reverses the tangential axis.

@@ -1,7 +1,5 @@
 """The picture of a flight: a map, and each UAV's capacity and shares beside it."""
 
-import logging
-from collections import deque
 from typing import Any
 
 import numpy as np
@@ -13,70 +11,29 @@ from matplotlib.ticker import MaxNLocator
 from lawn_gym.cell.scenario import Scenario
 from lawn_gym.support.checks import Array
 from lawn_gym.support.plots import COLOURS, literal
+from lawn_gym.world.viewer import BaseViewer
 
-FRAMES_PER_SECOND = 25
 MAGNIFICATION = 10
-_TRAIL_SLOTS = 1000
 # The whitened ellipse that holds 99%, magnified.
 _TURN = np.linspace(0, 2 * np.pi, 40)
 _RIM = MAGNIFICATION * np.sqrt(-2 * np.log(0.01)) * np.stack([np.cos(_TURN), np.sin(_TURN)])
 
 
-class Viewer:
-    """Keeps the `info` of an episode, and draws it on demand. It never touches the simulator."""
+class Viewer(BaseViewer):
+    """Its map widens as the UAVs fly out."""
 
-    def __init__(self, scenario: Scenario, ceiling: float, window: bool, title: str = "") -> None:
-        self.scenario, self.ceiling, self.window, self.title = scenario, ceiling, window, title
-        self._picture: _Picture | None = None
-        self._screen: Any = None
+    extent = 5.0
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_picture": None, "_screen": None}
-
-    def start(self, info: dict[str, Array]) -> None:
-        self.slot, self.extent = -1, 5.0
-        self.trail: deque[Array] = deque(maxlen=_TRAIL_SLOTS)
-        self.add(info)
-
-    def add(self, info: dict[str, Array]) -> None:
-        self.slot += 1
-        self.info = {name: value.copy() for name, value in info.items()}
-        self.trail.append(self.info["true_position"])
-        farthest = max(abs(self.trail[-1]).max(), abs(info.get("destination", np.zeros(1))).max())
+    def _follow(self) -> None:
+        if not self.slot:
+            self.extent = Viewer.extent
+        goals = self.info.get("destination", np.zeros(1))
+        farthest = max(abs(self.trail[-1]).max(), abs(goals).max())
         if farthest > 0.97 * self.extent:
             self.extent = 1.2 * farthest
-        if self.window:
-            self._show()
 
-    def draw(self) -> Array:
-        """An RGB image, (400, 640, 3)."""
-        self._picture = self._picture or _Picture(self.scenario, self.ceiling)
-        return self._picture.draw(self)
-
-    def close(self) -> None:
-        if self._screen:
-            from matplotlib import pyplot
-
-            pyplot.close(self._screen.figure)
-        self._picture = self._screen = None
-
-    def _show(self) -> None:
-        from matplotlib import pyplot
-
-        if not self._screen:
-            figure = pyplot.figure(figsize=(6.4, 4), dpi=100)
-            if not figure.canvas.required_interactive_framework:
-                pyplot.close(figure)
-                self.window = False
-                logging.getLogger("lawn_gym").warning(
-                    'No window can open here. Use render_mode="rgb_array" to get the frames.'
-                )
-                return
-            self._screen = figure.figimage(self.draw())
-            figure.show()
-        self._screen.set_data(self.draw())
-        self._screen.figure.canvas.draw_idle()
-        self._screen.figure.canvas.start_event_loop(1 / FRAMES_PER_SECOND)
+    def _make_picture(self) -> "_Picture":
+        return _Picture(self.scenario, self.ceiling)
 
 
 class _Picture:

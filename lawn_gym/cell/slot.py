@@ -1,4 +1,4 @@
-"""The state of a batch, and the kernels that start an episode and play one slot.
+"""The state of a UAV, and the kernels that start an episode and play one slot.
 
 A slot is `aim`, then one of the `price` kernels, then `fly`. Each leaves finished copies alone.
 """
@@ -20,10 +20,6 @@ from lawn_gym.maths.noise import derive, normal_pair, uniform
 from lawn_gym.maths.shares import from_action
 from lawn_gym.support.checks import Array
 
-# One copy of the task. Random numbers are keyed by seed, episode, UAV and slot, in that order.
-COPY = np.dtype(
-    [("key", "u8"), ("episode", "i8"), ("slots_left", "i8"), ("least_capacity", "f8")], align=True
-)
 UAV = np.dtype(
     [
         ("key", "u8"),
@@ -80,32 +76,30 @@ def _begin(c: Record, uav: Record, start: Array, destination: Array) -> None:
 @kernel
 def begin(
     constants: Array,
-    chosen: Array,
+    which: Array,
     starts: Array,
     destinations: Array,
     copies: Array,
     uavs: Array,
     blocks: Array,
 ) -> None:
-    """Start the next episode of the chosen copies."""
-    c = constants[0]
-    for i in range(len(copies)):
-        if chosen[i]:
-            copy = copies[i]
-            key = derive(copy.key, copy.episode)
-            copy.episode += 1
-            copy.slots_left = c.num_slots
-            for k in range(uavs.shape[1]):
-                uavs[i, k].key = derive(key, k)
-                _begin(c, uavs[i, k], starts[k], destinations[k])
-                write_block(c, uavs[i, k], copy.slots_left, blocks[i, k])
+    """Start the next episode of the copies that `which` lists."""
+    for i in which:
+        c, copy = constants[i], copies[i]
+        key = derive(copy.key, copy.episode)
+        copy.episode += 1
+        copy.slots_left = c.num_slots
+        for k in range(uavs.shape[1]):
+            uavs[i, k].key = derive(key, k)
+            _begin(c, uavs[i, k], starts[i, k], destinations[i, k])
+            write_block(c, uavs[i, k], copy.slots_left, blocks[i, k])
 
 
 @kernel
-def aim(constants: Array, copies: Array, uavs: Array, actions: Array) -> None:
+def aim(constants: Array, which: Array, copies: Array, uavs: Array, actions: Array) -> None:
     """Turn actions into predicted positions."""
-    c = constants[0]
-    for i in range(len(copies)):
+    for i in which:
+        c = constants[i]
         for k in range(uavs.shape[1] if copies[i].slots_left else 0):
             uav = uavs[i, k]
             u, v = actions[i, 2 * k], actions[i, 2 * k + 1]
@@ -128,22 +122,24 @@ def _spread(uav: Record) -> Spread:
 
 
 @kernel
-def price_by_sectors(constants: Array, grid: Array, copies: Array, uavs: Array) -> None:
-    c = constants[0]
-    scratch = make_scratch(c)
-    for i in range(len(copies)):
+def price_by_sectors(
+    constants: Array, grid: Array, which: Array, copies: Array, uavs: Array
+) -> None:
+    scratch = make_scratch(constants[which[0]])
+    for i in which:
+        c = constants[i]
         for k in range(uavs.shape[1] if copies[i].slots_left else 0):
             uav = uavs[i, k]
             uav.quality = sector_quality(c, grid, _spread(uav), uav.epsilon, 0.0, scratch)
 
 
 @kernel
-def price_exactly(constants: Array, copies: Array, uavs: Array) -> None:
+def price_exactly(constants: Array, which: Array, copies: Array, uavs: Array) -> None:
     """Replace the IWS quality, which serves as the first guess."""
-    for i in range(len(copies)):
+    for i in which:
         for k in range(uavs.shape[1] if copies[i].slots_left else 0):
             uav = uavs[i, k]
-            uav.quality = exact_quality(constants[0], _spread(uav), uav.epsilon, uav.quality)
+            uav.quality = exact_quality(constants[i], _spread(uav), uav.epsilon, uav.quality)
 
 
 @inner
@@ -183,13 +179,15 @@ def _fly(c: Record, uav: Record, key: np.uint64) -> None:
 
 
 @kernel
-def fly(constants: Array, copies: Array, uavs: Array, actions: Array, blocks: Array) -> None:
+def fly(
+    constants: Array, which: Array, copies: Array, uavs: Array, actions: Array, blocks: Array
+) -> None:
     """Allocate, fly and observe. Actions longer than 2K carry the allocation."""
-    c, count = constants[0], uavs.shape[1]
+    count = uavs.shape[1]
     workspace, rows = make_workspace(count), make_workspace(count)
     quality, power, bandwidth = rows[0], rows[1], rows[2]
-    for i in range(len(copies)):
-        copy = copies[i]
+    for i in which:
+        c, copy = constants[i], copies[i]
         if not copy.slots_left:
             continue
         if actions.shape[1] > 2 * count:

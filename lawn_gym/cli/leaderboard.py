@@ -60,7 +60,7 @@ def leaderboard(
         runs = [
             plan.plan_run(index, case, entrant, seeds, allocation, reward)
             for index, case in enumerate(cases)
-            for entrant in plan.with_baseline(entrants or plan.shipped_for(case.scenario))
+            for entrant in plan.with_baseline(entrants or plan.shipped_for(case))
         ]
         if out:
             stack.enter_context(owned(out))

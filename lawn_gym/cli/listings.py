@@ -5,20 +5,19 @@ from typing import Annotated
 from typer import Argument
 
 from lawn_gym.cli import options
-from lawn_gym.settings.fields import template
 from lawn_gym.tasks import TASKS
+from lawn_gym.world.template import template
 
 
 def tasks(file: options.ScenarioFile = None, changes: options.Changes = None) -> None:
     """List the tasks and the shipped policies."""
-    from lawn_gym.policies.catalogue import POLICIES
+    from lawn_gym.policies.catalogue import summaries
 
     rows = {name: task.summary for name, task in TASKS.items()}
     if file or changes:
         base, own = options.choose_scenario(None, file, options.read_changes(changes))
         rows[str(file or "--set")] = f"From {base}: {own.num_uavs} UAVs, {own.num_slots} slots"
-    policies = {name: entry.summary for name, entry in POLICIES.items()}
-    for title, table in (("Tasks", rows), ("\nPolicies", policies)):
+    for title, table in (("Tasks", rows), ("\nPolicies", summaries())):
         print(title, *(f"  {name:17} {summary}" for name, summary in table.items()), sep="\n")
 
 

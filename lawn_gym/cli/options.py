@@ -7,10 +7,9 @@ from rich import progress
 from rich.console import Console
 from typer import Option
 
-from lawn_gym.cell.scenario import Scenario
 from lawn_gym.settings.documents import fold_keys, parse_value
-from lawn_gym.settings.fields import resolve_task
-from lawn_gym.tasks import DEFAULT_TASK
+from lawn_gym.tasks import DEFAULT_TASK, resolve_task
+from lawn_gym.world.scenario import BaseScenario
 
 Task = Annotated[str | None, Option("--task", metavar="ID", help=f"Default: {DEFAULT_TASK}.")]
 ScenarioFile = Annotated[
@@ -47,7 +46,7 @@ def read_changes(changes: list[str] | None) -> dict[str, Any]:
 
 def choose_scenario(
     task: str | None, file: Path | None, fields: dict[str, Any], default: str = DEFAULT_TASK
-) -> tuple[str, Scenario]:
+) -> tuple[str, BaseScenario]:
     base, scenario = resolve_task(default if task is None else task, file, fields)
     if task not in (None, base):
         raise ValueError(f"{file} has base = {base!r}, but the task is {task!r}. Give only one.")

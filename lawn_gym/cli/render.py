@@ -48,11 +48,10 @@ def render(
 
 
 def _film(job: Any, shown: range) -> list[Array]:
-    from lawn_gym.cell.rendering import Viewer
     from lawn_gym.evaluation.episodes import begin, make_actor
 
     env, frames = job.make_env(), []
-    viewer = Viewer(env.scenario, env.ceiling, window=False, title=job.entrant.label)
+    viewer = env.world.viewer(env.scenario, env.ceiling, window=False, title=job.entrant.label)
     try:
         actor = make_actor(job)
         observation, info = begin(job, actor, env, job.seeds[0])

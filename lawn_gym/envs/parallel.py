@@ -7,13 +7,12 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from pettingzoo import ParallelEnv
 
-from lawn_gym.envs.simulator import action_space, join_actions, observation_space
 from lawn_gym.envs.single import LawnEnv
 from lawn_gym.support.checks import Array, choose, finite
 
 
 class LawnParallelEnv(ParallelEnv):
-    """Each agent sees its own block, and gives (x, y), or (x, y, power, bandwidth)."""
+    """Each agent sees its own block, and gives its move and perhaps its allocation entries."""
 
     def __init__(self, task: str, rewards: str, **keywords: Any) -> None:
         self._own_rewards = choose("rewards", rewards, ("team", "own")) == "own"
@@ -23,8 +22,13 @@ class LawnParallelEnv(ParallelEnv):
         self.task, self.render_mode = env.task, env.render_mode
         self.possible_agents = [f"uav_{k}" for k in range(env.scenario.num_uavs)]
         self.agents: list[str] = []
-        self.observation_spaces = {agent: observation_space(1) for agent in self.possible_agents}
-        self.action_spaces = {a: action_space(1, env.allocation) for a in self.possible_agents}
+        layout = env.world.layout
+        self.observation_spaces = {
+            agent: layout.observation_space(1) for agent in self.possible_agents
+        }
+        self.action_spaces = {
+            a: layout.action_space(1, env.allocation) for a in self.possible_agents
+        }
         self.state_space = env.observation_space
         self._state: Array | None = None
 
@@ -53,7 +57,8 @@ class LawnParallelEnv(ParallelEnv):
         for agent, row in zip(agents, rows, strict=True):
             if row.shape != (shape := self.action_spaces[agent].shape):
                 raise ValueError(f"The action of {agent} has shape {row.shape}, not {shape}.")
-        self._state, reward, ended, _, info = self._env.step(join_actions(np.stack(rows)))
+        action = self._env.world.layout.join_actions(np.stack(rows))
+        self._state, reward, ended, _, info = self._env.step(action)
         rewards = dict.fromkeys(agents, reward)
         if self._own_rewards:
             rewards = dict(

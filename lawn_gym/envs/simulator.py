@@ -5,99 +5,75 @@ from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
-from gymnasium.spaces import Box
 
-from lawn_gym.cell import slot
-from lawn_gym.cell.budgets import ceiling
-from lawn_gym.cell.model.constants import pack, per_uav
-from lawn_gym.cell.observation import BOUND, FEATURES
-from lawn_gym.cell.outage.grid import make_grid
-from lawn_gym.cell.scenario import MAX_DISTANCE, Scenario, check_reachable
 from lawn_gym.envs import threads
 from lawn_gym.maths.noise import seed_key
 from lawn_gym.support.checks import Array, choose, finite, whole
+from lawn_gym.tasks import world_of
+from lawn_gym.world.layout import ALLOCATIONS
+from lawn_gym.world.physics import COPY, Physics, State, Terms
+from lawn_gym.world.scenario import BaseScenario
 
-ALLOCATIONS = ("max-min", "agent")
-REWARDS = ("iws", "exact")
 MAX_BATCH_UAVS = 1 << 22
-# With fewer UAVs than this for each thread, waking it costs more than it saves.
-_UAVS_PER_THREAD = 64
-
-STEP_INFO = (
-    "outage_capacity",
-    "rate",
-    "outage",
-    "power",
-    "bandwidth",
-    "predicted_position",
-    "position_covariance",
-    "estimated_position",
-    "true_position",
-    "nees",
-)
-RESET_INFO = ("estimated_position", "true_position")
-
-
-def observation_space(num_uavs: int) -> Box:
-    return Box(-BOUND, BOUND, (num_uavs * FEATURES,), np.float32)
-
-
-def action_space(num_uavs: int, allocation: str) -> Box:
-    return Box(-1, 1, (num_uavs * (4 if allocation == "agent" else 2),), np.float32)
-
-
-def read_actions(actions: object, shape: tuple[int, ...], num_uavs: int) -> Array:
-    """Finite float64 actions of this shape. Moves alone may also come as (..., K, 2)."""
-    array = finite("The action", actions)
-    if array.shape != shape and (shape[-1], array.shape) != (
-        2 * num_uavs,
-        (*shape[:-1], num_uavs, 2),
-    ):
-        layout = "an (x, y) move for each UAV"
-        if shape[-1] != 2 * num_uavs:
-            layout += ", then a power entry for each, then a bandwidth entry for each"
-        raise ValueError(f"The action has shape {array.shape}, but must have {shape}: {layout}.")
-    return np.ascontiguousarray(array.reshape(shape))
-
-
-def join_actions(rows: Array) -> Array:
-    """Flat actions from one row a UAV, (..., K, 2 or 4): x, y and perhaps power, bandwidth."""
-    parts = rows[..., :2], rows[..., 2:].swapaxes(-1, -2)
-    flat = [part.reshape(*rows.shape[:-2], part.shape[-2] * part.shape[-1]) for part in parts]
-    return np.concatenate(flat, axis=-1)
 
 
 class Simulator:
-    """Independent copies of one scenario. A call that raises has changed nothing."""
+    """Independent copies of a task, each with a scenario of its own.
+
+    A call that raises has changed nothing.
+    """
 
     def __init__(
         self,
-        scenario: Scenario,
+        scenario: BaseScenario,
         num_envs: int = 1,
         allocation: str = "max-min",
         reward: str = "iws",
         num_threads: int | None = None,
     ) -> None:
-        count = scenario.num_uavs
+        self.world, count = world_of(scenario), scenario.num_uavs
         num_envs = whole("num_envs", num_envs, 1, MAX_BATCH_UAVS // count)
-        self.scenario = scenario
-        self.allocation = choose("allocation", allocation, ALLOCATIONS)
-        self.reward = choose("reward", reward, REWARDS)
-        worthwhile = num_envs if reward == "exact" else num_envs * count // _UAVS_PER_THREAD
+        self.allocation, self.reward = choose("allocation", allocation, ALLOCATIONS), reward
+        physics = self.world.physics(scenario, reward)
+        worthwhile = num_envs * count // physics.uavs_per_thread
         self.threads = max(min(threads.thread_limit(num_threads), num_envs, worthwhile), 1)
-        self.ceiling = ceiling(scenario)
-        self.constants, self.grid = pack(scenario), make_grid(scenario)
-        self.copies = np.zeros(num_envs, slot.COPY)
+        self.copies = np.zeros(num_envs, COPY)
         self.copies["key"] = np.random.default_rng().integers(2**64, size=num_envs, dtype=np.uint64)
-        self.uavs = np.zeros((num_envs, count), slot.UAV)
-        self.uavs["altitude"] = per_uav(scenario, "altitude")
-        self.uavs["epsilon"] = per_uav(scenario, "epsilon")
-        self.blocks = np.zeros((num_envs, count, FEATURES), np.float32)
-        self.starts = np.full((count, 2), scenario.positions or np.nan)
-        given = scenario.destinations if isinstance(scenario.destinations, tuple) else np.nan
-        self.destinations = np.full((count, 2), given)
-        extra = () if scenario.destinations is None else ("destination",)
-        self.step_info, self.reset_info = STEP_INFO + extra, RESET_INFO + extra
+        self.uavs = np.zeros((num_envs, count), physics.uav)
+        self.blocks = np.zeros((num_envs, count, self.world.layout.features), np.float32)
+        # What each copy plays, and what those that are to change will play from their next reset.
+        self.playing: list[Physics] = [physics] * num_envs
+        self._waiting: dict[int, Physics] = {}
+        self._arrange()
+
+    def __getstate__(self) -> dict[str, Any]:
+        derived = ("world", "state", "terms", "_starts", "_destinations", "_groups")
+        return {name: value for name, value in vars(self).items() if name not in derived}
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        if "playing" not in stored:  # The first release had one scenario for all copies.
+            physics = world_of(stored["scenario"]).physics(stored["scenario"], stored["reward"])
+            kept = ("allocation", "reward", "threads", "copies", "uavs", "blocks")
+            stored = {name: stored[name] for name in kept}
+            stored |= {"playing": [physics] * len(stored["copies"]), "_waiting": {}}
+        vars(self).update(stored)
+        self.world, old = world_of(self.playing[0].scenario), self.uavs
+        self.uavs = np.zeros(old.shape, self.playing[0].uav)  # It may have gained fields since.
+        for name in old.dtype.names or ():
+            self.uavs[name] = old[name]
+        self._arrange()
+
+    @property
+    def step_info(self) -> tuple[str, ...]:
+        return self.playing[0].step_info
+
+    @property
+    def reset_info(self) -> tuple[str, ...]:
+        return self.playing[0].reset_info
+
+    def upcoming(self, copy: int) -> Physics:
+        """What the copy's next episode will be played by."""
+        return self._waiting.get(copy) or self.playing[copy]
 
     def reset(
         self,
@@ -106,24 +82,30 @@ class Simulator:
         options: Mapping[str, Any] | None = None,
     ) -> None:
         """Start an episode in each chosen copy: the first of its seed, or else its next."""
-        starts = self._read_starts(options or {})
+        starts = self._read_starts(options or {}, chosen)
         keys = {i: seed_key(seed) for i, seed in enumerate(seeds) if seed is not None and chosen[i]}
         for i, key in keys.items():
             self.copies[i] = (key, 0, 0, 0.0)
-        slot.begin(
-            self.constants, chosen, starts, self.destinations, self.copies, self.uavs, self.blocks
-        )
+        if changing := [i for i in self._waiting if chosen[i]]:
+            for i in changing:
+                self.playing[i] = self._waiting.pop(i)
+            self._arrange()
+        starts = self._starts if starts is None else np.tile(starts, (len(chosen), 1, 1))
+        for physics, which in self._groups:
+            if len(which := which[chosen[which]]):
+                physics.begin(self.state, which, starts, self._destinations)
 
     def step(self, actions: Array) -> None:
-        """Play one slot in each unfinished copy. `actions` comes from `read_actions`."""
+        """Play one slot in each unfinished copy. `actions` comes from `Layout.read_actions`."""
 
         def play(part: slice) -> None:
-            copies, uavs = self.copies[part], self.uavs[part]
-            slot.aim(self.constants, copies, uavs, actions[part])
-            slot.price_by_sectors(self.constants, self.grid, copies, uavs)
-            if self.reward == "exact":
-                slot.price_exactly(self.constants, copies, uavs)
-            slot.fly(self.constants, copies, uavs, actions[part], self.blocks[part])
+            offset = 0
+            for physics, members in self._groups:
+                which = members[max(part.start - offset, 0) : max(part.stop - offset, 0)]
+                if len(which):
+                    physics.promise(self.state, which, actions)
+                    physics.fly(self.state, which, actions)
+                offset += len(members)
 
         threads.split(play, len(self.copies), self.threads)
 
@@ -136,7 +118,7 @@ class Simulator:
 
     def rewards(self) -> Array:
         # The solver's last digit could lift a perfect slot over the ceiling.
-        return np.minimum(self.copies["least_capacity"] / self.ceiling, 1.0)
+        return np.minimum(self.copies["least_capacity"] / self.terms.ceilings, 1.0)
 
     def finished(self) -> Array:
         return self.copies["slots_left"] == 0
@@ -145,18 +127,37 @@ class Simulator:
         uavs = self.uavs[index]
         return {name: uavs[name].copy() for name in names}
 
-    def _read_starts(self, options: Mapping[str, Any]) -> Array:
+    def _arrange(self) -> None:
+        """Lay out the scenarios that the copies play as the kernels take them."""
+        places = {physics: place for place, physics in enumerate(dict.fromkeys(self.playing))}
+        index = np.array([places[physics] for physics in self.playing])
+
+        def gather(values: list[Any]) -> Array:
+            return np.array(values)[index]
+
+        constants = gather([physics.constants[0] for physics in places])
+        self.state = State(constants, self.copies, self.uavs, self.blocks)
+        self.terms = Terms(self.allocation, constants, gather([p.ceiling for p in places]))
+        self._starts = gather([physics.starts for physics in places])
+        self._destinations = gather([physics.destinations for physics in places])
+        for name in self.playing[0].fleet:
+            self.uavs[name] = gather([physics.fleet[name] for physics in places])
+        # Copies with equal tables go through the kernels in one call.
+        leaders = {physics.tables: physics for physics in places}
+        led = gather([places[leaders[physics.tables]] for physics in places])
+        self._groups = [(p, np.flatnonzero(led == places[p])) for p in leaders.values()]
+
+    def _read_starts(self, options: Mapping[str, Any], chosen: Array) -> Array | None:
         for name in options:
             choose("reset option", name, ("positions",))
         if options.get("positions") is None:
-            return self.starts
-        starts = np.ascontiguousarray(finite("positions", options["positions"]))
-        if starts.shape != self.starts.shape:
+            return None
+        starts, shape = finite("positions", options["positions"]), self._starts.shape[1:]
+        if starts.shape != shape:
             raise ValueError(
-                f"positions has shape {starts.shape}, but must have {self.starts.shape}: "
-                "one [x, y] for each UAV."
+                f"positions has shape {starts.shape}, but must have {shape}: "
+                f"one [{', '.join('xyz'[: shape[1]])}] for each UAV."
             )
-        if abs(starts).max() > MAX_DISTANCE:
-            raise ValueError(f"positions must be within {MAX_DISTANCE:g} m; check their unit.")
-        check_reachable(self.scenario, tuple(starts.tolist()))
+        for physics in dict.fromkeys(self.upcoming(i) for i in np.flatnonzero(chosen).tolist()):
+            physics.check_starts(starts)
         return starts

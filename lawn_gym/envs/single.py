@@ -6,26 +6,20 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from lawn_gym.envs.simulator import Simulator, action_space, observation_space, read_actions
-from lawn_gym.settings.fields import ScenarioSource, resolve_task
+from lawn_gym.envs.face import Face
+from lawn_gym.envs.simulator import Simulator
 from lawn_gym.support.checks import Array, choose
-from lawn_gym.tasks import DEFAULT_TASK
+from lawn_gym.tasks import DEFAULT_TASK, resolve_task
+from lawn_gym.world.scenario import ScenarioSource
 
 if TYPE_CHECKING:
-    from lawn_gym.cell.rendering import Viewer
+    from lawn_gym.world.viewer import BaseViewer
 
 _THE_COPY = np.ones(1, bool)
 
 
-class LawnEnv(gymnasium.Env[Array, Any]):
-    """Steer K radar-tracked UAVs, and earn their smallest outage capacity over the ceiling.
-
-    Attributes:
-        task: the id that the scenario starts from.
-        scenario: the frozen constants.
-        ceiling: the capacity, in bit/s, that earns a reward of 1.
-        allocation: "max-min", or "agent" if the action also allocates.
-    """
+class LawnEnv(Face, gymnasium.Env[Array, Any]):
+    """Steer K radar-tracked UAVs, and earn their smallest outage capacity over the ceiling."""
 
     metadata = {"render_modes": ["rgb_array", "human"], "render_fps": 25}  # noqa: RUF012
 
@@ -43,19 +37,16 @@ class LawnEnv(gymnasium.Env[Array, Any]):
         if render_mode is not None:
             choose("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
-        self.task, self.scenario = resolve_task(task, scenario, fields)
-        self._simulator = Simulator(self.scenario, 1, allocation, reward, num_threads)
-        self.ceiling, self.allocation = self._simulator.ceiling, allocation
-        self.observation_space = observation_space(self.scenario.num_uavs)
-        self.action_space = action_space(self.scenario.num_uavs, allocation)
+        self.task, scenario = resolve_task(task, scenario, fields)
+        self._simulator = Simulator(scenario, 1, allocation, reward, num_threads)
+        self.observation_space = self.world.layout.observation_space(self.num_uavs)
+        self.action_space = self.world.layout.action_space(self.num_uavs, allocation)
         self._action_shape = tuple(self.action_space.shape or ())
         self._slots_left = 0
         self._seeded_from: np.random.Generator | None = None
-        self._viewer: Viewer | None = None
+        self._viewer: BaseViewer | None = None
         if render_mode is not None:
-            from lawn_gym.cell import rendering
-
-            self._viewer = rendering.Viewer(self.scenario, self.ceiling, render_mode == "human")
+            self._viewer = self.world.viewer(self.scenario, self.ceiling, render_mode == "human")
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -78,7 +69,8 @@ class LawnEnv(gymnasium.Env[Array, Any]):
         if not self._slots_left:
             simulator.require_started()
             raise ResetNeeded("The episode has ended. Call reset() before the next step.")
-        simulator.step(read_actions(action, self._action_shape, self.scenario.num_uavs)[None])
+        layout = simulator.world.layout
+        simulator.step(layout.read_actions(action, self._action_shape, self.num_uavs)[None])
         self._slots_left -= 1
         info = simulator.info(simulator.step_info, 0)
         if self._viewer:

@@ -8,14 +8,15 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from lawn_gym.envs.simulator import Simulator, action_space, observation_space, read_actions
+from lawn_gym.envs.face import Face
+from lawn_gym.envs.simulator import Simulator
 from lawn_gym.maths.noise import seed_key
-from lawn_gym.settings.fields import ScenarioSource, resolve_task
 from lawn_gym.support.checks import Array, choose
-from lawn_gym.tasks import DEFAULT_TASK
+from lawn_gym.tasks import DEFAULT_TASK, resolve_task
+from lawn_gym.world.scenario import ScenarioSource
 
 
-class LawnVectorEnv(VectorEnv):
+class LawnVectorEnv(Face, VectorEnv):
     """Copies of a task, stepped together. It matches `SyncVectorEnv` step for step."""
 
     def __init__(
@@ -40,12 +41,11 @@ class LawnVectorEnv(VectorEnv):
             autoreset_mode = AutoresetMode(choose("autoreset_mode", autoreset_mode, modes))
         self.autoreset_mode = autoreset_mode
         self.metadata = {"autoreset_mode": autoreset_mode, "render_modes": []}
-        self.task, self.scenario = resolve_task(task, scenario, fields)
-        self._simulator = Simulator(self.scenario, num_envs, allocation, reward, num_threads)
-        self.ceiling, self.allocation = self._simulator.ceiling, allocation
+        self.task, scenario = resolve_task(task, scenario, fields)
+        self._simulator = Simulator(scenario, num_envs, allocation, reward, num_threads)
         self.num_envs = int(num_envs)
-        self.single_observation_space = observation_space(self.scenario.num_uavs)
-        self.single_action_space = action_space(self.scenario.num_uavs, allocation)
+        self.single_observation_space = self.world.layout.observation_space(self.num_uavs)
+        self.single_action_space = self.world.layout.action_space(self.num_uavs, allocation)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
@@ -84,7 +84,7 @@ class LawnVectorEnv(VectorEnv):
                 'Some copies have ended. Reset them with options={"reset_mask": ...}.'
             )
         shape = tuple(self.action_space.shape or ())
-        simulator.step(read_actions(actions, shape, self.scenario.num_uavs))
+        simulator.step(self.world.layout.read_actions(actions, shape, self.num_uavs))
         rewards = np.where(restarted, 0.0, simulator.rewards())
         terminated = simulator.finished() & ~restarted
         final: dict[str, Any] = {}

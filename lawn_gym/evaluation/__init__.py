@@ -5,8 +5,8 @@ from concurrent.futures import Executor
 from typing import Any
 
 from lawn_gym.evaluation.seeds import EVALUATION
-from lawn_gym.settings.fields import ScenarioSource, resolve_task
-from lawn_gym.tasks import DEFAULT_TASK
+from lawn_gym.tasks import DEFAULT_TASK, resolve_task
+from lawn_gym.world.scenario import ScenarioSource
 
 __all__ = ["evaluate"]
 

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lawn_gym.cell.scenario import restore
 from lawn_gym.envs.single import LawnEnv
 from lawn_gym.evaluation import sources
 from lawn_gym.evaluation.sources import Actor, Entrant
 from lawn_gym.support.checks import Array
+from lawn_gym.tasks import restore, world_of
 
-# What is kept of each episode, in SI units. `outages` and `miss` have one entry for each UAV.
+# What is kept of each episode, in SI units, before the world's totals. Those have one entry for
+# each UAV, as have `outages` and `miss`.
 COLUMNS = ("seed", "capacity", "outages", "nees", "decision_time", "miss")
 # The pictures of a report keep no more than this.
 _TRACE_POINTS, _TRACE_UAVS = 150, 16
@@ -32,8 +33,12 @@ class Job(NamedTuple):
     code: str  # the digest of lawn-gym's source
     files: str = ""  # the fingerprint of the policy's
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return COLUMNS + world_of(self.task).totals
+
     def make_env(self) -> LawnEnv:
-        scenario = restore(self.scenario)
+        scenario = restore(self.task, self.scenario)
         return LawnEnv(self.task, scenario=scenario, allocation=self.allocation, reward=self.reward)
 
 
@@ -82,7 +87,7 @@ def play(job: Job) -> dict[str, Any]:
     except (Exception, SystemExit) as error:  # The policy is anyone's code.
         return {"error": f"{stage}: {type(error).__name__}: {' '.join(str(error).split())}"}
     return {
-        "episodes": dict(zip(COLUMNS, map(list, zip(*episodes, strict=True)), strict=True)),
+        "episodes": dict(zip(job.columns, map(list, zip(*episodes, strict=True)), strict=True)),
         "capacity_sum": np.sum([capacity for capacity, _ in traces], axis=0).tolist(),
         "path": np.round(traces[0][1], 3).tolist(),
     }
@@ -93,6 +98,7 @@ def _episode(job: Job, actor: Actor, env: LawnEnv, seed: int) -> tuple[Any, Any,
     observation, info = begin(job, actor, env, seed)
     traced, capacities, path = traced_slots(slots), [], [info["true_position"][:_TRACE_UAVS]]
     outages, nees = np.zeros(env.scenario.num_uavs, int), np.zeros(env.scenario.num_uavs)
+    totals = dict.fromkeys(env.world.totals, np.zeros(env.num_uavs))
     total = seconds = 0.0
     for slot in range(slots):
         start = time.perf_counter()
@@ -102,14 +108,18 @@ def _episode(job: Job, actor: Actor, env: LawnEnv, seed: int) -> tuple[Any, Any,
         total += reward
         outages += info["outage"]
         nees += info["nees"]
+        totals = {name: value + info[name] for name, value in totals.items()}
         if slot in traced:
             capacities.append(reward * env.ceiling)
             path.append(info["true_position"][:_TRACE_UAVS])
     miss = None
     if "destination" in info:
-        miss = np.linalg.norm(info["true_position"] - info["destination"], axis=1).round(4).tolist()
+        way = info["destination"] - info[env.world.arriving]
+        miss = np.linalg.norm(way, axis=1).round(4).tolist()
     capacity, mean_nees = total / slots * env.ceiling, float(nees.mean()) / slots
-    return (seed, capacity, outages.tolist(), mean_nees, seconds / slots, miss), capacities, path
+    sums = [value.round(3).tolist() for value in totals.values()]
+    kept = seed, capacity, outages.tolist(), mean_nees, seconds / slots, miss, *sums
+    return kept, capacities, path
 
 
 def _seed_globals(job: Job, seed: int) -> None:

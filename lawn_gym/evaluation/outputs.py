@@ -14,6 +14,7 @@ from lawn_gym.evaluation.rows import Record, episode_records, summarise
 from lawn_gym.evaluation.runner import RESULTS_VERSION
 from lawn_gym.support.plots import figure_bytes
 from lawn_gym.support.storage import digest, read_json, write_atomically, write_json
+from lawn_gym.tasks import world_of
 
 RESULTS = "results.json"
 _SWEEP_PLOTS = ("sweep.png", "sweep.pdf")
@@ -63,6 +64,7 @@ def write_outputs(folder: Path, results: Record, summary: list[list[Record]]) ->
         files |= {name: figure_bytes(sweep, name[-3:], dpi=200) for name in _SWEEP_PLOTS}
     cases = [
         {"section": section, "scenario": results["cases"][index]["scenario"]}
+        | {"ground": world_of(results["cases"][index]["task"]).ground}
         | {
             plot.__name__: _embed(plot(results, index))
             for plot in (plots.over_time, plots.paths)

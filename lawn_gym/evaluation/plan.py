@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lawn_gym.cell.budgets import ceiling
-from lawn_gym.cell.scenario import Scenario
 from lawn_gym.evaluation import sources
 from lawn_gym.evaluation.episodes import Job, begin, code_digest, make_actor
 from lawn_gym.evaluation.sources import Entrant, MissingFactory
-from lawn_gym.policies.catalogue import POLICIES, check_fit
-from lawn_gym.support.checks import whole
+from lawn_gym.policies.catalogue import check_fit, shipped
+from lawn_gym.support.checks import choose, whole
 from lawn_gym.support.storage import digest, versions
+from lawn_gym.tasks import world_of
+from lawn_gym.world.scenario import BaseScenario
 
 BASELINE = "iws"
 MAX_EPISODES = 1_000_000
@@ -22,12 +22,13 @@ class Case(NamedTuple):
     """One table of a leaderboard. In a sweep, `value` is that of the swept field."""
 
     task: str
-    scenario: Scenario
+    scenario: BaseScenario
     value: float | str | None = None
 
     def describe(self) -> dict[str, Any]:
         scenario = self.scenario.model_dump(mode="json")
-        return self._asdict() | {"scenario": scenario, "ceiling": ceiling(self.scenario)}
+        ceiling = world_of(self.task).physics(self.scenario).ceiling
+        return self._asdict() | {"scenario": scenario, "ceiling": ceiling}
 
 
 class Run(NamedTuple):
@@ -38,14 +39,10 @@ class Run(NamedTuple):
     key: str
 
 
-def shipped_for(scenario: Scenario) -> list[Entrant]:
+def shipped_for(case: Case) -> list[Entrant]:
     """The shipped policies, less those that would repeat another's row."""
-    return [
-        sources.enter(name)
-        for name, entry in POLICIES.items()
-        if not (entry.must_allocate and scenario.num_uavs == 1)
-        and not (name == "straight-line" and scenario.destinations is None)
-    ]
+    entries = shipped(case.task).items()
+    return [sources.enter(name) for name, entry in entries if entry.suits(case.scenario)]
 
 
 def with_baseline(entrants: Sequence[Entrant]) -> list[Entrant]:
@@ -67,8 +64,10 @@ def seed_range(first: int, episodes: int) -> range:
 def plan_run(
     index: int, case: Case, entrant: Entrant, seeds: range, allocation: str, reward: str
 ) -> Run:
-    if entrant.kind == "shipped" and POLICIES[entrant.source].must_allocate:
-        allocation = "agent"
+    if entrant.kind == "shipped":
+        known = shipped(case.task)
+        if known[choose(f"policy for {case.task}:", entrant.source, known)].must_allocate:
+            allocation = "agent"
     scenario = case.scenario.model_dump(mode="json")
     job = Job(case.task, scenario, allocation, reward, entrant, seeds, code_digest())
     # The first action also tells apart the versions of a module that loads weights of its own.
@@ -97,7 +96,7 @@ def _try_out(job: Job) -> str:
         action = np.asarray(actor(begin(job, actor, env, 0)[0]), float)
     except (Exception, SystemExit):
         return ""
-    if action.shape != (env.scenario.num_uavs, 2) or job.allocation == "agent":
+    if action.shape != (env.num_uavs, env.world.layout.axes) or job.allocation == "agent":
         check_fit(name, (shapes[0], action.shape), env.scenario, job.allocation)
     env.step(env.action_space.sample())
     return action.tobytes().hex() if job.entrant.kind == "module" else ""

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from lawn_gym.evaluation.rows import Record, group_runs
 from lawn_gym.settings.fields import unit_of
 from lawn_gym.support.plots import COLOURS, line_style, literal, shortfall_axis
+from lawn_gym.tasks import restore, world_of
 
 
 def _finished(results: Record, case: int) -> dict[str, list[Record]]:
@@ -54,12 +55,12 @@ def paths(results: Record, case: int) -> Figure:
     columns = min(max(len(groups), 3), 5 if len(groups) % 5 == 0 else 4)
     lines = max(math.ceil(len(groups) / columns), 1)
     figure = Figure(figsize=(10, 10 / columns * lines + 0.4), layout="constrained")
-    flights = {label: np.array(runs[0]["trace"]["path"]) for label, runs in groups.items()}
+    flights = {label: np.array(runs[0]["trace"]["path"])[..., :2] for label, runs in groups.items()}
+    scenario = restore(results["cases"][case]["task"], results["cases"][case]["scenario"])
     extent = 1.08 * max((abs(path).max() for path in flights.values()), default=0) + 0.5
     for index, (label, path) in enumerate(flights.items()):
         axes = figure.add_subplot(lines, columns, index + 1, aspect="equal")
-        axes.axhline(0, color="0.7", linestyle="--", linewidth=0.8)
-        axes.plot(0, 0, "k^", markersize=5)
+        world_of(scenario).draw_ground(axes, scenario)
         for k in range(path.shape[1]):
             colour = COLOURS[k % len(COLOURS)]
             axes.plot(*path[:, k].T, color=colour, linewidth=1.1)
@@ -101,7 +102,7 @@ def sweep(results: Record, summary: list[list[Record]]) -> Figure:
         plain.set(title=task, ylabel="Mean smallest capacity (Mbit/s)")
         shortfall_axis(close)
         for axes in (plain, close):
-            unit = unit_of(field)
+            unit = unit_of(world_of(task).scenario_class, field)
             axes.set_xlabel(f"{field} ({unit})" if unit else field)
             axes.grid(alpha=0.3)
             if not numeric:

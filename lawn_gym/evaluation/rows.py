@@ -5,15 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from lawn_gym.cell.model.constants import per_uav
-from lawn_gym.cell.scenario import restore
 from lawn_gym.evaluation import statistics
 from lawn_gym.evaluation.plan import BASELINE
 from lawn_gym.support.checks import Array
+from lawn_gym.tasks import restore, world_of
+from lawn_gym.world.scenario import per_uav
 
 Record = dict[str, Any]
-# A flight has arrived if it ends this near to its destination, in m.
-ARRIVAL = 1.0
 
 
 def _head(results: Record, run: Record) -> Record:
@@ -27,8 +25,9 @@ def episode_records(results: Record) -> Iterator[Record]:
         if run["error"]:
             continue
         case, columns = results["cases"][run["case"]], run["episodes"]
-        head, slots = _head(results, run), restore(case["scenario"]).num_slots
+        head, slots = _head(results, run), restore(case["task"], case["scenario"]).num_slots
         for i, capacity in enumerate(columns["capacity"]):
+            totals = {name: sum(columns[name][i]) for name in world_of(case["task"]).totals}
             yield head | {
                 "source": run["source"],
                 "seed": columns["seed"][i],
@@ -38,6 +37,7 @@ def episode_records(results: Record) -> Iterator[Record]:
                 "nees": columns["nees"][i],
                 "decision_time": columns["decision_time"][i],
                 "largest_miss": max(columns["miss"][i]) if columns["miss"][i] else None,
+                **totals,
             }
 
 
@@ -81,7 +81,7 @@ def _row(results: Record, runs: list[Record], reference: Array | None) -> Record
     }
     if row["error"]:
         return row
-    scenario, capacity = restore(case["scenario"]), _column(runs, "capacity")
+    scenario, capacity = restore(case["task"], case["scenario"]), _column(runs, "capacity")
     row |= _estimate("capacity", capacity)
     row["shortfall"] = case["ceiling"] - row["capacity"]
     row |= _estimate("iqm", capacity, statistics.interquartile_mean)
@@ -91,8 +91,10 @@ def _row(results: Record, runs: list[Record], reference: Array | None) -> Record
         row["wins"] = float(np.mean(capacity > reference))
     row["decision_time"] = float(_column(runs, "decision_time").mean())
     row["nees"] = float(_column(runs, "nees").mean())
-    if scenario.destinations is not None:
-        row["arrivals"] = float(np.mean(_column(runs, "miss") <= ARRIVAL))
+    world = world_of(scenario)
+    row |= world.summarise(
+        scenario, {name: _column(runs, name) for name in ("miss", *world.totals)}
+    )
     audits = statistics.audit_fleet(
         _column(runs, "outages"), scenario.num_slots, per_uav(scenario, "epsilon")
     )

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from lawn_gym.cell.scenario import restore
-from lawn_gym.evaluation.episodes import COLUMNS, Job, play, traced_slots
+from lawn_gym.evaluation.episodes import Job, play, traced_slots
 from lawn_gym.evaluation.plan import Case, Run
 from lawn_gym.support.storage import read_json, stamp, versions, write_json
+from lawn_gym.tasks import restore
 
 RESULTS_VERSION = 1
 _JOB_VERSION = 1
@@ -103,7 +103,7 @@ class _Tally:
     def __init__(self, run: Run) -> None:
         self.run, self.next_seed = run, run.job.seeds.start
         self.early: dict[int, dict[str, Any]] = {}
-        self.episodes: dict[str, list[Any]] = {column: [] for column in COLUMNS}
+        self.episodes: dict[str, list[Any]] = {column: [] for column in run.job.columns}
         self.capacity_sum = np.zeros(1)
         self.error = self.path = None
 
@@ -119,7 +119,7 @@ class _Tally:
                     values += part["episodes"][column]
 
     def result(self) -> dict[str, Any]:
-        job, scenario = self.run.job, restore(self.run.job.scenario)
+        job, scenario = self.run.job, restore(self.run.job.task, self.run.job.scenario)
         head = {
             "case": self.run.case,
             "label": job.entrant.label,

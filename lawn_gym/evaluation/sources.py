@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lawn_gym.policies import catalogue
-from lawn_gym.policies.catalogue import POLICIES
 from lawn_gym.support.checks import Array, require_extra, unknown
 
 _FACTORY = re.compile(r"(.+\.py|[\w.]+):(\w+)")
@@ -39,7 +38,7 @@ class Entrant(NamedTuple):
 
 
 def _kind(text: str, home: Path) -> str | None:
-    if text in POLICIES:
+    if text in catalogue.summaries():
         return "shipped"
     if _FACTORY.fullmatch(text):
         return "module"
@@ -55,7 +54,7 @@ def enter(source: Any, label: str | None = None) -> Entrant:
     if entrant.kind is None:
         if re.search(r"[/\\.]", source):
             raise ValueError(f"{source} does not exist. Check the policy's path.")
-        raise unknown("policy", source, POLICIES)
+        raise unknown("policy", source, catalogue.summaries())
     if entrant.kind == "object" and not callable(getattr(source, "predict", source)):
         raise ValueError(f"A policy needs a predict method, or must be callable; not {source!r}.")
     if label is None:
@@ -119,8 +118,7 @@ def load(entrant: Entrant, env: Any) -> Any:
         return factory(env) if _parameters(factory) != set() else factory()
     if kind == "zip":
         require_extra("train", "stable_baselines3")
-        # The one import down the layers: only torch can open a .zip.
-        from lawn_gym.training.stored import load_model
+        from lawn_gym.policies.zips import load_model
 
         return load_model(entrant.path, env)
     if kind == "weights" and not entrant.path.is_dir() and entrant.path.suffix != ".npz":

@@ -2,10 +2,11 @@
 
 from typing import Any, NamedTuple
 
-from lawn_gym.cell.scenario import task_scenario
-from lawn_gym.evaluation.rows import ARRIVAL, Record
+from lawn_gym.evaluation.rows import Record
 from lawn_gym.evaluation.seeds import EVALUATION
 from lawn_gym.evaluation.statistics import EXPECTED_OUTAGES
+from lawn_gym.tasks import task_scenario, world_of
+from lawn_gym.world.interface import World
 
 _AUDIT_COLUMNS = 6
 
@@ -56,7 +57,8 @@ def sections(results: Record, summary: list[list[Record]]) -> list[Section]:
             about += " These are not evaluation seeds, so training may have met them."
         done = [row for row in rows if not row["error"]]
         failures = [f"{row['policy']} failed. {row['error']}" for row in rows if row["error"]]
-        tables = [_scores(done), _tails(done), _audit(done)] if done else []
+        world = world_of(case["task"])
+        tables = [_scores(done), _tails(done, world), _audit(done, world)] if done else []
         made.append(Section(case_title(results, case), about, tables, failures))
     return made
 
@@ -102,9 +104,11 @@ def _scores(rows: list[Record]) -> Table:
     )
 
 
-def _tails(rows: list[Record]) -> Table:
+def _tails(rows: list[Record], world: World) -> Table:
     header = ["Policy", "Controls", "Interquartile mean", "Worst tenth", "Wins"]
-    caption = "Wins are the episodes above iws."
+    extra = [column for column in world.columns if column.name in rows[0]]
+    header += [column.header for column in extra]
+    caption = " ".join(["Wins are the episodes above iws.", *(column.meaning for column in extra)])
     cells = [
         [
             _name(row),
@@ -112,17 +116,14 @@ def _tails(rows: list[Record]) -> Table:
             _mbits(row, "iqm"),
             _mbits(row, "worst_tenth"),
             _number(None if row["policy"] == "iws" else row.get("wins"), ".0%"),
-            *([_number(row["arrivals"], ".1%")] if "arrivals" in row else []),
+            *(_number(row[column.name] / column.unit, column.form) for column in extra),
         ]
         for row in rows
     ]
-    if "arrivals" in rows[0]:
-        header.append("Arrivals")
-        caption += f" Arrivals end within {ARRIVAL:g} m of the destination."
     return Table(f"The middle and the tail, in Mbit/s. {caption}", header, cells)
 
 
-def _audit(rows: list[Record]) -> Table:
+def _audit(rows: list[Record], world: World) -> Table:
     marks = {"kept": "", "broken": " (!)", "too few slots": " ?"}
     epsilons = [audit["epsilon"] for audit in rows[0]["audit"]]
     cells = [
@@ -139,7 +140,8 @@ def _audit(rows: list[Record]) -> Table:
     ]
     caption = (
         "Realised outage rate at each promised ε. (!) marks an excess beyond chance, and ? too few "
-        f"slots to judge: that takes {EXPECTED_OUTAGES}/ε. An honest filter has a NEES of 2."
+        f"slots to judge: that takes {EXPECTED_OUTAGES}/ε. An honest filter has a NEES of "
+        f"{world.layout.axes}."
     )
     if len(epsilons) > _AUDIT_COLUMNS:
         caption += " The last column covers every ε; the JSON lists them all."

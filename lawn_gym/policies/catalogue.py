@@ -1,57 +1,39 @@
 """The shipped policies by name, and how one is fitted to an environment."""
 
+import functools
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from lawn_gym.cell.policies.mpc import Mpc
-from lawn_gym.cell.policies.objectives import IWS
-from lawn_gym.cell.policies.pcrb_min import PcrbMin
-from lawn_gym.cell.policies.r_max import RMax
-from lawn_gym.cell.policies.robust import Ce, Iws
-from lawn_gym.cell.policies.scripted import Hover, Random, StraightLine
-from lawn_gym.cell.policies.search import best_moves
-from lawn_gym.cell.scenario import Scenario
-from lawn_gym.envs.simulator import action_space, observation_space
-from lawn_gym.policies.base import Policy
+from lawn_gym import moved
 from lawn_gym.policies.network import Network, Trained
-from lawn_gym.support.checks import Array, choose
+from lawn_gym.support.checks import choose
+from lawn_gym.tasks import WORLDS, world_of
+from lawn_gym.world.policy import Entry, Policy
+from lawn_gym.world.scenario import BaseScenario
 
 WEIGHTS = Path(__file__).with_name("weights")
+_PPO = Entry("A network trained on the task, shared by all UAVs", Trained)
+
+__getattr__ = moved.names(
+    __name__, _IwsRMax="cell.policies.catalogue", _IwsPcrbMin="cell.policies.catalogue"
+)
 
 
-class _IwsMoves(Policy):
-    def _moves(self, blocks: Array) -> Array:
-        return best_moves(self._constants, self._grid, IWS, self._fleet, blocks)
+def shipped(task: str) -> dict[str, Entry]:
+    """The policies that ship for a task."""
+    trained = {"ppo": _PPO} if (WEIGHTS / f"{task}.npz").exists() else {}
+    return {**world_of(task).policies, **trained}
 
 
-class _IwsRMax(_IwsMoves, RMax):
-    pass
-
-
-class _IwsPcrbMin(_IwsMoves, PcrbMin):
-    pass
-
-
-class Entry(NamedTuple):
-    summary: str
-    kind: type[Policy]
-    must_allocate: bool = False
-
-
-POLICIES = {
-    "iws": Entry("The paper's IWS scheme, by projected gradient", Iws),
-    "ce": Entry("The paper's confidence-ellipse scheme, by BSCA", Ce),
-    "r-max": Entry("Maximises the rate of a perfect beam", RMax),
-    "pcrb-min": Entry("Minimises the tracking error bound", PcrbMin),
-    "iws+r-max": Entry("IWS positions with R-Max's allocation", _IwsRMax, True),
-    "iws+pcrb-min": Entry("IWS positions with PCRB-Min's allocation", _IwsPcrbMin, True),
-    "mpc": Entry("Plans eight slots ahead over the covariance recursion", Mpc),
-    "ppo": Entry("A network trained on the task, shared by all UAVs", Trained),
-    "straight-line": Entry("Flies straight to the destination at an even speed", StraightLine),
-    "hover": Entry("Stays where it is", Hover),
-    "random": Entry("Uniform over the action space", Random),
-}
+@functools.cache
+def summaries() -> dict[str, str]:
+    """What each shipped name stands for, in the first world that has it."""
+    known: dict[str, str] = {}
+    for world in WORLDS:
+        for name, entry in shipped(next(iter(world.tasks))).items():
+            known.setdefault(name, entry.summary)
+    return known
 
 
 def make(name: str | PathLike[str], env: Any) -> Policy:
@@ -73,24 +55,25 @@ def make(name: str | PathLike[str], env: Any) -> Policy:
     return build(name, *values)
 
 
-def build(name: str | PathLike[str], task: str, scenario: Scenario, allocation: str) -> Policy:
+def build(name: str | PathLike[str], task: str, scenario: BaseScenario, allocation: str) -> Policy:
+    known = shipped(task)
     if name == "ppo":
         name = WEIGHTS / f"{task}.npz"
-    if isinstance(name, str | PathLike) and name not in POLICIES:
+    if isinstance(name, str | PathLike) and name not in known:
         path = Path(name)
         if path.suffix == ".npz" or path.is_dir():
             return fit_network(name, Network.load(weights_file(path)), scenario, allocation)
-    entry = POLICIES[choose("policy", name, POLICIES)]
+    entry = known[choose("policy", name, known)]
     if entry.must_allocate and allocation != "agent":
         raise ValueError(f'{name} sets the allocation, so pass allocation="agent" to gym.make.')
     return entry.kind(scenario, allocation)
 
 
-def fit_network(name: object, network: Network, scenario: Scenario, allocation: str) -> Policy:
-    count = scenario.num_uavs
+def fit_network(name: object, network: Network, scenario: BaseScenario, allocation: str) -> Policy:
+    count, layout = scenario.num_uavs, world_of(scenario).layout
     observation, action = network.shapes(count)
-    if action == (2 * count,) and allocation == "agent":  # `Trained` adds the allocation.
-        action = (4 * count,)
+    if action == (layout.axes * count,):  # `Trained` adds any allocation.
+        action = (layout.entries(allocation) * count,)
     check_fit(name, (observation, action), scenario, allocation)
     return Trained(scenario, allocation, network)
 
@@ -99,10 +82,12 @@ def weights_file(path: Path) -> Path:
     return path / "weights.npz" if path.is_dir() else path
 
 
-def check_fit(name: object, shapes: tuple[Any, Any], scenario: Scenario, allocation: str) -> None:
+def check_fit(
+    name: object, shapes: tuple[Any, Any], scenario: BaseScenario, allocation: str
+) -> None:
     """Refuse a policy whose shapes of observation and action are not the task's."""
-    count = scenario.num_uavs
-    needed = observation_space(count).shape, action_space(count, allocation).shape
+    count, layout = scenario.num_uavs, world_of(scenario).layout
+    needed = layout.observation_space(count).shape, layout.action_space(count, allocation).shape
     if shapes != needed:
         raise ValueError(
             f"{name} takes observations {shapes[0]} and gives actions {shapes[1]}, but the task "

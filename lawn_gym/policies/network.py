@@ -1,5 +1,6 @@
 """A trained network, run by NumPy and stored as an .npz file with no pickle."""
 
+import functools
 import io
 import json
 import zipfile
@@ -9,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from lawn_gym.cell.observation import FEATURES, fold, unfold
-from lawn_gym.cell.policies.optimizer import Optimizer
-from lawn_gym.cell.scenario import Scenario
-from lawn_gym.envs.simulator import join_actions
 from lawn_gym.support.checks import Array
 from lawn_gym.support.storage import check_stamp, stamp, write_atomically
+from lawn_gym.tasks import world_of
+from lawn_gym.world.interface import World
+from lawn_gym.world.policy import Policy
+from lawn_gym.world.scenario import BaseScenario
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1 << 28
@@ -31,7 +32,7 @@ class Network:
 
     layers: tuple[tuple[Array, Array, str], ...]
     shared: bool  # It takes one UAV's block, so it runs on any number of UAVs.
-    folded: bool  # It takes observations mirrored into the first quadrant.
+    folded: bool  # It takes observations with the world's symmetries taken out.
     origin: dict[str, Any]  # how it was trained
 
     def shapes(self, num_uavs: int) -> tuple[tuple[int], tuple[int]]:
@@ -39,16 +40,22 @@ class Network:
         copies = num_uavs if self.shared else 1
         return (copies * len(self.layers[0][0]),), (copies * len(self.layers[-1][1]),)
 
-    def __call__(self, observations: Array) -> Array:
-        """Actions for a batch of observations, (n, K·FEATURES)."""
-        x, signs = fold(observations) if self.folded else (observations, None)
+    def __call__(self, observations: Array, world: World) -> Array:
+        """Actions for a batch of observations, (n, K·features)."""
+        x, frames = world.fold(observations) if self.folded else (observations, None)
         if self.shared:
-            x = x.reshape(len(x), x.shape[1] // FEATURES, FEATURES)
+            features = world.layout.features
+            x = world.layout.join_actions(
+                self._forward(x.reshape(len(x), x.shape[1] // features, features))
+            )
+        else:
+            x = self._forward(x)
+        return x if frames is None else world.unfold(x, frames)
+
+    def _forward(self, x: Array) -> Array:
         for weight, bias, activation in self.layers:
             x = _ACTIVATIONS[activation](x @ weight + bias)
-        if self.shared:
-            x = join_actions(x)
-        return x if signs is None else unfold(x, signs)
+        return x
 
     def save(self, path: Path) -> None:
         activations = [layer[2] for layer in self.layers]
@@ -82,7 +89,7 @@ class Network:
                 for i, name in enumerate(header["activations"])
             )
             network = cls(layers, header["shared"], header["folded"], header["origin"])
-            sound = bool(np.isfinite(network(np.ones((1, *network.shapes(1)[0])))).all())
+            sound = bool(np.isfinite(network._forward(np.ones((1, *network.shapes(1)[0])))).all())
         except (LookupError, TypeError, ValueError):
             sound = False
         if not sound:
@@ -90,20 +97,28 @@ class Network:
         return network
 
 
-class Trained(Optimizer):
-    """A network as a policy. If it gives moves alone, any allocation is max-min on IWS."""
+class Trained(Policy):
+    """A network as a policy. If it gives moves alone, any allocation is that of `iws`."""
 
-    def __init__(self, scenario: Scenario, allocation: str, network: Network) -> None:
+    def __init__(self, scenario: BaseScenario, allocation: str, network: Network) -> None:
         super().__init__(scenario, allocation)
         self._network = network
 
-    def _act(self, blocks: Array) -> Array:
-        count = self.scenario.num_uavs
-        if self._network.shapes(count)[1] == (4 * count,):
-            return self._network(blocks.reshape(len(blocks), count * FEATURES))
-        return super()._act(blocks)
+    def _prepare(self) -> None:
+        self._world = world_of(self.scenario)
+        self.layout = self._world.layout
 
-    def _moves(self, blocks: Array) -> Array:
-        count = self.scenario.num_uavs
-        moves = self._network(blocks.reshape(len(blocks), count * FEATURES)).reshape(-1, count, 2)
-        return moves / np.maximum(np.linalg.norm(moves, axis=-1, keepdims=True), 1)
+    def _act(self, blocks: Array) -> Array:
+        count, axes = self.scenario.num_uavs, self.layout.axes
+        flat = blocks.reshape(len(blocks), count * self.layout.features)
+        actions = self._network(flat, self._world)
+        if actions.shape[1] > axes * count:
+            return actions
+        moves = actions.reshape(-1, count, axes)
+        moves[..., :2] /= np.maximum(np.linalg.norm(moves[..., :2], axis=-1, keepdims=True), 1)
+        entries = self._allocator.allocate(blocks, moves) if self.allocation == "agent" else []
+        return np.concatenate([moves.reshape(actions.shape), *entries], axis=1)
+
+    @functools.cached_property
+    def _allocator(self) -> Policy:
+        return self._world.policies["iws"].kind(self.scenario, self.allocation)

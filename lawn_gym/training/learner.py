@@ -1,20 +1,18 @@
-"""From a recipe to a Stable-Baselines3 model, and from the model to NumPy weights."""
+"""From a recipe to a Stable-Baselines3 model."""
 
 import inspect
 from typing import Any
 
 import numpy as np
 import stable_baselines3 as sb3
-import torch
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import LinearSchedule
 
-from lawn_gym.cell.scenario import Scenario
 from lawn_gym.envs.vector import LawnVectorEnv
-from lawn_gym.policies.network import Network
 from lawn_gym.support.checks import choose
 from lawn_gym.training.recipe import HYPERPARAMETERS, Recipe
 from lawn_gym.training.vec_env import BatchVecEnv
+from lawn_gym.world.scenario import BaseScenario
 from lawn_gym.wrappers import VectorFoldSymmetry, VectorShapedReward
 
 ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "sac": sb3.SAC, "td3": sb3.TD3}
@@ -22,7 +20,7 @@ ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "sac": sb3.SAC, "td3": sb3.TD3}
 _RESERVED = {"policy", "env", "policy_kwargs", "seed", "device", "tensorboard_log", "use_sde"}
 
 
-def make_streams(recipe: Recipe, scenario: Scenario) -> BatchVecEnv:
+def make_streams(recipe: Recipe, scenario: BaseScenario) -> BatchVecEnv:
     copies = max(recipe.streams // scenario.num_uavs, 1) if recipe.shared else recipe.streams
     batch: Any = LawnVectorEnv(
         copies,
@@ -61,20 +59,3 @@ def make_model(recipe: Recipe, streams: BatchVecEnv) -> Any:
         return algorithm("MlpPolicy", streams, device="cpu", **settings)
     except (AssertionError, TypeError) as error:
         raise ValueError(f"hyperparameters: {recipe.algo} refuses them: {error}") from None
-
-
-def export(model: Any, recipe: Recipe, origin: dict[str, Any]) -> Network:
-    """The model's deterministic policy."""
-    if recipe.algo == "ppo":
-        modules, last = [*model.policy.mlp_extractor.policy_net, model.policy.action_net], "clip"
-    elif recipe.algo == "sac":
-        modules, last = [*model.actor.latent_pi, model.actor.mu], "tanh"
-    else:
-        modules, last = list(model.actor.mu)[:-1], "tanh"
-    names = {torch.nn.Tanh: "tanh", torch.nn.ReLU: "relu"}
-    activations = [*(names[type(module)] for module in modules[1::2]), last]
-    layers = tuple(
-        (linear.weight.detach().numpy().T.copy(), linear.bias.detach().numpy().copy(), activation)
-        for linear, activation in zip(modules[::2], activations, strict=True)
-    )
-    return Network(layers, recipe.shared, recipe.folded, origin)

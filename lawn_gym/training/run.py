@@ -11,17 +11,20 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.utils import set_random_seed
 
-from lawn_gym.cell.policies.robust import Iws
-from lawn_gym.cell.scenario import Scenario, restore
 from lawn_gym.envs.vector import LawnVectorEnv
 from lawn_gym.evaluation.seeds import TRAINING, VALIDATION
-from lawn_gym.policies.base import Policy
+from lawn_gym.policies import checkpoint
+from lawn_gym.policies.catalogue import build
+from lawn_gym.policies.export import export
 from lawn_gym.policies.network import Trained
-from lawn_gym.settings.fields import template
 from lawn_gym.support.storage import owned, read_json, stamp, versions, write_atomically, write_json
-from lawn_gym.training import checkpoint, learner
+from lawn_gym.tasks import restore
+from lawn_gym.training import learner
 from lawn_gym.training.curve import draw_curve
 from lawn_gym.training.recipe import Recipe
+from lawn_gym.world.policy import Policy
+from lawn_gym.world.scenario import BaseScenario
+from lawn_gym.world.template import template
 
 # A kill loses at most this much work, however rare the evaluations are.
 _CHECKPOINT_SECONDS = 60
@@ -30,14 +33,14 @@ _CHECKPOINT_SECONDS = 60
 Watcher = Callable[[int, dict[str, Any]], None]
 
 
-def stored_settings(folder: Path) -> tuple[Recipe, Scenario]:
+def stored_settings(folder: Path) -> tuple[Recipe, BaseScenario]:
     record = read_json(folder / "run.json", "run", checkpoint.RUN_VERSION)
-    return Recipe(**record["recipe"]), restore(record["scenario"])
+    return Recipe(**record["recipe"]), restore(record["recipe"]["task"], record["scenario"])
 
 
 def train(
     recipe: Recipe,
-    scenario: Scenario,
+    scenario: BaseScenario,
     folder: Path,
     resume: bool = False,
     watch: Watcher = lambda steps, record: None,
@@ -75,7 +78,7 @@ def train(
     return run.record
 
 
-def _check_folder(recipe: Recipe, scenario: Scenario, folder: Path, resume: bool) -> None:
+def _check_folder(recipe: Recipe, scenario: BaseScenario, folder: Path, resume: bool) -> None:
     if not resume:
         if folder.exists() and any(path.name != ".lock" for path in folder.iterdir()):
             raise ValueError(
@@ -98,7 +101,9 @@ def _check_folder(recipe: Recipe, scenario: Scenario, folder: Path, resume: bool
 
 
 class _Run(BaseCallback):
-    def __init__(self, recipe: Recipe, scenario: Scenario, folder: Path, watch: Watcher) -> None:
+    def __init__(
+        self, recipe: Recipe, scenario: BaseScenario, folder: Path, watch: Watcher
+    ) -> None:
         super().__init__()
         self.recipe, self.scenario, self.folder, self.watch = recipe, scenario, folder, watch
         self.saved_at = time.monotonic()
@@ -110,7 +115,7 @@ class _Run(BaseCallback):
             "scenario": scenario.model_dump(mode="json"),
             "versions": versions("stable-baselines3", "torch"),
             "ceiling": self.validation.ceiling,
-            "iws": self._validate(Iws(scenario, recipe.allocation)),
+            "iws": self._validate(build("iws", recipe.task, scenario, recipe.allocation)),
             "steps": 0,
             "seconds": 0.0,
             "curve": [],
@@ -120,7 +125,7 @@ class _Run(BaseCallback):
     def evaluate_and_save(self, evaluate: bool = True) -> None:
         record, steps = self.record, self.model.num_timesteps
         origin = {name: record[name] for name in ("recipe", "scenario", "versions")}
-        network = learner.export(self.model, self.recipe, origin | {"steps": steps})
+        network = export(self.model, record["recipe"], origin | {"steps": steps})
         if steps > record["steps"]:
             record["seconds"] += time.monotonic() - self.saved_at
         record["steps"], self.saved_at = steps, time.monotonic()

@@ -6,7 +6,6 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 
-from lawn_gym.envs.simulator import action_space, join_actions, observation_space
 from lawn_gym.support.checks import Array
 
 
@@ -26,7 +25,8 @@ class BatchVecEnv(VecEnv):
         self._streams = self._core.scenario.num_uavs if per_uav else 1
         spaces = batch.single_observation_space, batch.single_action_space
         if per_uav:
-            spaces = observation_space(1), action_space(1, self._core.allocation)
+            layout = self._core.world.layout
+            spaces = layout.observation_space(1), layout.action_space(1, self._core.allocation)
         super().__init__(batch.num_envs * self._streams, *spaces)
 
     def reset(self) -> Array:
@@ -47,7 +47,8 @@ class BatchVecEnv(VecEnv):
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         actions = self._actions
         if self.per_uav:
-            actions = join_actions(actions.reshape(self.batch.num_envs, self._streams, -1))
+            rows = actions.reshape(self.batch.num_envs, self._streams, -1)
+            actions = self._core.world.layout.join_actions(rows)
         observations, rewards, terminated, truncated, info = self.batch.step(actions)
         self.last_info = info
         rewards = np.repeat(rewards, self._streams)

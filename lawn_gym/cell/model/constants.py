@@ -2,10 +2,9 @@
 
 import math
 
-import numpy as np
-
 from lawn_gym.cell.scenario import CRUISE, Scenario, share_limits
 from lawn_gym.support.checks import Array
+from lawn_gym.world.physics import record
 
 
 def pack(scenario: Scenario) -> Array:
@@ -50,10 +49,4 @@ def pack(scenario: Scenario) -> Array:
         "spokes": scenario.spokes,
         "ring_width": math.sqrt(-2 * math.log(scenario.truncation)) / scenario.rings,
     }
-    layout = [(name, "i8" if isinstance(value, int) else "f8") for name, value in values.items()]
-    return np.array([tuple(values.values())], np.dtype(layout, align=True))
-
-
-def per_uav(scenario: Scenario, name: str) -> Array:
-    """`altitude` or `epsilon`, with shape (K,)."""
-    return np.full(scenario.num_uavs, getattr(scenario, name), np.float64)
+    return record(values)

@@ -14,12 +14,12 @@ from lawn_gym.cell.outage.grid import fill_sectors, lay_spokes, make_grid, make_
 from lawn_gym.cell.outage.monte_carlo import sample_qualities
 from lawn_gym.cell.outage.sectors import sector_quality
 from lawn_gym.cell.outage.spread import Spread, spread_at
-from lawn_gym.cell.scenario import MAX_DISTANCE, check_epsilon
+from lawn_gym.cell.scenario import Scenario
 from lawn_gym.maths import shannon
 from lawn_gym.maths.compiled import Record, kernel
 from lawn_gym.maths.noise import seed_key
-from lawn_gym.settings.fields import ScenarioSource, resolve
 from lawn_gym.support.checks import Array, choose, finite, whole
+from lawn_gym.world.scenario import MAX_DISTANCE, ScenarioSource, check_epsilon
 
 METHODS = ("iws", "ce", "exact", "monte-carlo")
 MAX_SAMPLES = 10**8
@@ -92,7 +92,7 @@ def outage_probability(
 class _Link:
     def __init__(self, method: str, scenario: ScenarioSource, samples: int, seed: int) -> None:
         self.method = choose("method", method, METHODS)
-        self.scenario = resolve(scenario=scenario)
+        self.scenario = Scenario.resolve(None, scenario)[1]
         self.samples = whole("samples", samples, 1, MAX_SAMPLES)
         self.key = seed_key(seed)
         self.c = pack(self.scenario)[0]

@@ -3,13 +3,13 @@
 import numpy as np
 
 from lawn_gym.cell.policies import objectives
+from lawn_gym.cell.policies.base import CellPolicy
 from lawn_gym.cell.policies.search import best_moves
 from lawn_gym.maths.maxmin import max_min_rows
-from lawn_gym.policies.base import Policy
 from lawn_gym.support.checks import Array
 
 
-class Optimizer(Policy):
+class Optimizer(CellPolicy):
     """Each UAV maximises `_objective` alone; the allocation is max-min on what that yields."""
 
     _objective = objectives.IWS

@@ -12,9 +12,9 @@ from lawn_gym.cell.policies import objectives
 from lawn_gym.cell.policies.optimizer import Optimizer
 from lawn_gym.cell.policies.search import MAX_ITERATIONS, search
 from lawn_gym.cell.policies.situation import Situation
-from lawn_gym.cell.scenario import check_epsilon
-from lawn_gym.settings.fields import ScenarioSource, resolve
+from lawn_gym.cell.scenario import Scenario
 from lawn_gym.support.checks import Array, choose, finite
+from lawn_gym.world.scenario import ScenarioSource, check_epsilon
 
 
 class Iws(Optimizer):
@@ -52,7 +52,7 @@ def optimize_position(
         scenario: the constants, with one altitude; those of `LAWN-v0` by default.
     """
     objective = objectives.CE if choose("method", method, ("iws", "ce")) == "ce" else objectives.IWS
-    scenario = resolve(scenario=scenario).replace(destinations=None)
+    scenario = Scenario.resolve(None, scenario)[1].replace(destinations=None)
     start, risk = finite("estimate", estimate), finite("epsilon", epsilon)
     factor, altitude = np.stack(cholesky(covariance)), np.unique(scenario.altitude)
     if (start.shape, factor.shape, risk.shape, altitude.shape) != ((2,), (3,), (), (1,)):

@@ -2,34 +2,22 @@
 
 import numpy as np
 
+from lawn_gym.cell.policies.base import CellPolicy
 from lawn_gym.cell.policies.situation import read_situation
-from lawn_gym.cell.scenario import Scenario
 from lawn_gym.maths.compiled import kernel
-from lawn_gym.policies.base import Policy
 from lawn_gym.support.checks import Array
+from lawn_gym.world.policy import Hovering, Uniform
 
 
-class Hover(Policy):
-    def _moves(self, blocks: Array) -> Array:
-        return np.zeros((*blocks.shape[:2], 2))
+class Hover(Hovering, CellPolicy):
+    pass
 
 
-class Random(Policy):
-    """Uniform over the action space. It starts from seed 0, so that a run repeats."""
-
-    def __init__(self, scenario: Scenario, allocation: str) -> None:
-        super().__init__(scenario, allocation)
-        self.reset(0)
-
-    def reset(self, seed: int | None = None) -> None:
-        if seed is not None:
-            self._generator = np.random.default_rng(seed)
-
-    def _act(self, blocks: Array) -> Array:
-        return self._generator.uniform(-1, 1, (len(blocks), *self.action_space.shape))
+class Random(Uniform, CellPolicy):
+    pass
 
 
-class StraightLine(Policy):
+class StraightLine(CellPolicy):
     """Flies to the destination at the even speed that arrives in the last slot, or else hovers."""
 
     def _moves(self, blocks: Array) -> Array:

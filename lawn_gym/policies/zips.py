@@ -10,9 +10,9 @@ import stable_baselines3 as sb3
 import torch
 from stable_baselines3.common.vec_env import VecNormalize
 
+from lawn_gym.policies import checkpoint
 from lawn_gym.policies.catalogue import check_fit, fit_network
-from lawn_gym.training import checkpoint, learner
-from lawn_gym.training.recipe import Recipe
+from lawn_gym.policies.export import export
 
 
 def load_model(path: Path, env: Any) -> Any:
@@ -21,7 +21,7 @@ def load_model(path: Path, env: Any) -> Any:
     # A replay buffer is of no use here, and can take gigabytes.
     model = _algorithm(path).load(path, device="cpu", custom_objects={"buffer_size": 1})
     if record:
-        network = learner.export(model, Recipe(**record["recipe"]), {})
+        network = export(model, record["recipe"], {})
         return fit_network(path, network, env.scenario, env.allocation)
     shapes = model.observation_space.shape, model.action_space.shape
     check_fit(path, shapes, env.scenario, env.allocation)

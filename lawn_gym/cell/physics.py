@@ -1,0 +1,66 @@
+"""A scenario of the cell, made ready for its kernels."""
+
+import numpy as np
+
+from lawn_gym.cell import slot
+from lawn_gym.cell.budgets import ceiling
+from lawn_gym.cell.model.constants import pack
+from lawn_gym.cell.outage.grid import make_grid
+from lawn_gym.cell.scenario import Scenario, check_reachable
+from lawn_gym.support.checks import Array, choose
+from lawn_gym.world.physics import Physics, State
+from lawn_gym.world.scenario import MAX_DISTANCE, per_uav
+
+REWARDS = ("iws", "exact")
+STEP_INFO = (
+    "outage_capacity",
+    "rate",
+    "outage",
+    "power",
+    "bandwidth",
+    "predicted_position",
+    "position_covariance",
+    "estimated_position",
+    "true_position",
+    "nees",
+)
+RESET_INFO = ("estimated_position", "true_position")
+
+
+class CellPhysics(Physics):
+    uav = slot.UAV
+
+    def __init__(self, scenario: Scenario, reward: str) -> None:
+        super().__init__(scenario, choose("reward", reward, REWARDS))
+        self.constants, self.grid = pack(scenario), make_grid(scenario)
+        self.tables = scenario.rings, scenario.spokes, scenario.truncation
+        self.ceiling = ceiling(scenario)
+        self.fleet = {name: per_uav(scenario, name) for name in ("altitude", "epsilon")}
+        shape = scenario.num_uavs, 2
+        self.starts = np.full(shape, scenario.positions or np.nan)
+        given = scenario.destinations if isinstance(scenario.destinations, tuple) else np.nan
+        self.destinations = np.full(shape, given)
+        extra = () if scenario.destinations is None else ("destination",)
+        self.step_info, self.reset_info = STEP_INFO + extra, RESET_INFO + extra
+        if reward == "exact":
+            self.uavs_per_thread = 1
+
+    def check_starts(self, starts: Array) -> None:
+        if abs(starts).max() > MAX_DISTANCE:
+            raise ValueError(f"positions must be within {MAX_DISTANCE:g} m; check their unit.")
+        check_reachable(self.scenario, tuple(starts.tolist()))
+
+    def begin(self, state: State, which: Array, starts: Array, destinations: Array) -> None:
+        constants, copies, uavs, blocks = state
+        slot.begin(constants, which, starts, destinations, copies, uavs, blocks)
+
+    def promise(self, state: State, which: Array, actions: Array) -> None:
+        constants, copies, uavs, _ = state
+        slot.aim(constants, which, copies, uavs, actions)
+        slot.price_by_sectors(constants, self.grid, which, copies, uavs)
+        if self.reward == "exact":
+            slot.price_exactly(constants, which, copies, uavs)
+
+    def fly(self, state: State, which: Array, actions: Array) -> None:
+        constants, copies, uavs, blocks = state
+        slot.fly(constants, which, copies, uavs, actions, blocks)

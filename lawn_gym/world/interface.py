@@ -1,0 +1,89 @@
+"""A world is a physical model. This is all that the rest of the package knows of one.
+
+`import lawn_gym` loads this file, so a world imports its heavy parts only when asked for them.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+from lawn_gym.support.checks import Array
+
+if TYPE_CHECKING:
+    from lawn_gym.world.layout import Layout
+    from lawn_gym.world.physics import Physics, Terms
+    from lawn_gym.world.policy import Entry
+    from lawn_gym.world.scenario import BaseScenario
+    from lawn_gym.world.viewer import BaseViewer
+
+
+class Task(NamedTuple):
+    summary: str
+    overrides: dict[str, Any]
+
+
+class Column(NamedTuple):
+    """A column that a world adds to the leaderboard."""
+
+    name: str
+    header: str
+    form: str  # the format of a printed value
+    meaning: str  # one sentence for the caption
+    unit: float = 1.0  # what a printed 1 is in SI
+
+
+class World(ABC):
+    # By id. The first one has the scenario's defaults.
+    tasks: ClassVar[Mapping[str, Task]]
+    # Entries of `info` that a leaderboard sums over each episode, for each UAV.
+    totals: ClassVar[tuple[str, ...]] = ()
+    columns: ClassVar[tuple[Column, ...]]
+    # The entry of `info` whose last distance from the destination is an episode's `miss`.
+    arriving: ClassVar[str]
+    # What a training recipe for this world has in place of the usual defaults.
+    recipe: ClassVar[Mapping[str, Any]] = {}
+    # A sentence on what `draw_ground` shows.
+    ground: ClassVar[str]
+
+    @property
+    @abstractmethod
+    def scenario_class(self) -> type[BaseScenario]: ...
+
+    @property
+    @abstractmethod
+    def layout(self) -> Layout: ...
+
+    @property
+    @abstractmethod
+    def policies(self) -> Mapping[str, Entry]:
+        """The shipped policies, other than trained ones. `iws` is the baseline."""
+
+    @abstractmethod
+    def physics(self, scenario: Any, reward: str = "iws") -> Physics: ...
+
+    @abstractmethod
+    def viewer(
+        self, scenario: Any, ceiling: float, window: bool, title: str = ""
+    ) -> BaseViewer: ...
+
+    @abstractmethod
+    def draw_ground(self, axes: Any, scenario: Any) -> None:
+        """Draw what lies under the paths of a report."""
+
+    @abstractmethod
+    def summarise(self, scenario: Any, episodes: Mapping[str, Array]) -> dict[str, float]:
+        """Those `columns` that apply, from `miss` and the `totals`, each (runs, episodes, K)."""
+
+    @abstractmethod
+    def shape(self, terms: Terms, info: Mapping[str, Array], margin: float) -> Array:
+        """Each UAV's shaped reward, (copies, K). It is at most −ln(margin)/5."""
+
+    @abstractmethod
+    def fold(self, observation: Array) -> tuple[Array, Array]:
+        """The observation with the world's symmetries taken out, and the frames for `unfold`."""
+
+    @abstractmethod
+    def unfold(self, action: Array, frames: Array) -> Array:
+        """The true action for one chosen on a folded observation."""

@@ -1,0 +1,178 @@
+"""What the scenarios of all worlds share: how they are made, changed, read and checked."""
+
+import reprlib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from lawn_gym.settings import fields as reading
+from lawn_gym.settings.documents import fold_keys, read_document
+from lawn_gym.support.checks import Array, choose, unknown
+from lawn_gym.world.interface import Task
+
+FORMAT_VERSION = 1
+MAX_UAVS = 4096
+MAX_SLOTS = 1_000_000
+MAX_GRID = 2000
+MAX_DISTANCE = 1e6
+# Not fields, but a mistyped one of these arrives among them.
+_KEYWORDS = ("scenario", "allocation", "reward", "render_mode", "num_threads", "autoreset_mode")
+
+Pair = tuple[float, float]
+
+
+def default_epsilon(num_uavs: int) -> tuple[float, ...]:
+    return tuple((1e-2, 1e-3, 1e-4, 1e-6)[uav % 4] for uav in range(num_uavs))
+
+
+class BaseScenario(BaseModel):
+    """Every constant of one network, frozen and validated, in SI units."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    tasks: ClassVar[Mapping[str, Task]]
+    # The fields that may list one entry for each UAV.
+    per_uav_fields: ClassVar[tuple[str, ...]]
+    # What to write in each field that is not one number.
+    shapes: ClassVar[Mapping[str, str]]
+
+    if TYPE_CHECKING:  # Each world declares these, with defaults and limits of its own.
+        num_uavs: int
+        duration: float
+        slot_duration: float
+        epsilon: float | tuple[float, ...]
+        truncation: float
+        wavelength: float
+
+    def __init__(self, **fields: Any) -> None:
+        self._fill(self.read_fields(fields))
+
+    @classmethod
+    def from_file(cls, path: str | PathLike[str]) -> Self:
+        """Read a TOML, YAML or JSON file of fields. Its `base` names the task to start from."""
+        return cls.resolve(None, path)[1]
+
+    def replace(self, **fields: Any) -> Self:
+        """A validated copy with other values. The default ε repeat to fit a new `num_uavs`."""
+        kept = self.model_dump()
+        if self.epsilon == default_epsilon(self.num_uavs):
+            del kept["epsilon"]
+        return self.restore(kept | self.read_fields(fields))
+
+    @property
+    def num_slots(self) -> int:
+        return round(self.duration / self.slot_duration)
+
+    @classmethod
+    def restore(cls, fields: Mapping[str, Any]) -> Self:
+        """A scenario from values that are already in SI, without warnings about their size."""
+        return cls.__new__(cls)._fill(fields)
+
+    @classmethod
+    def of_task(cls, task: str, fields: Mapping[str, Any] | None = None) -> Self:
+        """The task's scenario, with `fields` changed. They are already in SI."""
+        kept, fields = dict(cls.tasks[choose("task", task, cls.tasks)].overrides), fields or {}
+        count = kept.get("num_uavs", cls.model_fields["num_uavs"].default)
+        # A task's own starts fit only its own number of UAVs.
+        if fields.get("num_uavs", count) != count:
+            kept.pop("positions", None)
+        return cls.restore(kept | dict(fields))
+
+    @classmethod
+    def resolve(
+        cls, task: str | None, source: object, fields: Mapping[str, Any] | None = None
+    ) -> tuple[str, Self]:
+        """The task to start from, and the scenario or file `source` with `fields` changed.
+
+        A file's `base` wins over `task`, which is this world's first if None.
+        """
+        task, fields = task or next(iter(cls.tasks)), fields or {}
+        rules = reading.rules_of(cls)
+        for name in fold_keys(fields.items()):
+            if name not in rules:
+                others = (keyword for keyword in _KEYWORDS if keyword != name)
+                raise unknown("scenario field", name, [*rules, *others])
+        if isinstance(source, cls):
+            return task, source.replace(**fields)
+        if source is None:
+            return task, cls.of_task(task, cls.read_fields(fields))
+        if not isinstance(source, str | PathLike):
+            raise ValueError(
+                f"scenario must be a {cls.__name__} or the path of a file, not "
+                f"{reprlib.repr(source)}. Pass single fields as keywords."
+            )
+        path = Path(source).expanduser()
+        changes, written = cls.read_fields(fields), read_document(path)
+        try:
+            _check_version(written.pop("version", FORMAT_VERSION))
+            base = written.pop("base", task)
+            base = choose("task", base.strip() if isinstance(base, str) else base, cls.tasks)
+            return base, cls.of_task(base, cls.read_fields(written, path) | changes)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+
+    @classmethod
+    def read_fields(cls, written: Mapping[str, Any], file: Path | None = None) -> dict[str, Any]:
+        """Known fields with values in SI and within their limits. `file` is where they stood."""
+        return reading.read_fields(cls, written, f"{file}: " if file else "", MAX_UAVS)
+
+    def _fill(self, fields: Mapping[str, Any]) -> Self:
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            name = str(error.errors()[0]["loc"][0])
+            if name not in type(self).model_fields:
+                raise unknown("scenario field", name, type(self).model_fields) from None
+            whole = type(self).model_fields[name].annotation is int
+            shape = self.shapes.get(name, "a whole number" if whole else "one number")
+            raise ValueError(f"{name}: write {shape}, not {fields[name]!r:.80}.") from None
+        if "epsilon" not in fields:
+            self.__dict__["epsilon"] = default_epsilon(self.num_uavs)
+        self._check()
+        return self
+
+    def _check(self) -> None:
+        """Refuse fields that do not fit each other."""
+        for name in self.per_uav_fields:
+            value = getattr(self, name)
+            if isinstance(value, tuple) and len(value) != self.num_uavs:
+                raise ValueError(
+                    f"{name}: has {len(value)} entries, but num_uavs is {self.num_uavs}. "
+                    "Give one per UAV, or change num_uavs."
+                )
+        epsilon = self.epsilon if isinstance(self.epsilon, tuple) else (self.epsilon,)
+        check_epsilon(min(epsilon), max(epsilon), self.truncation)
+        slots = self.duration / self.slot_duration
+        if not 1 <= round(slots) <= MAX_SLOTS or abs(slots - round(slots)) > 1e-6:
+            raise ValueError(
+                f"duration: {self.duration:g} s is {slots:.9g} slots of slot_duration "
+                f"{self.slot_duration:g} s. Make it a whole number from 1 to {MAX_SLOTS:,}."
+            )
+
+
+ScenarioSource = BaseScenario | str | PathLike[str] | None
+
+
+def per_uav(scenario: BaseScenario, name: str) -> Array:
+    """A field that holds one number or one for each UAV, with shape (K,)."""
+    return np.full(scenario.num_uavs, getattr(scenario, name), np.float64)
+
+
+def check_epsilon(least: float, greatest: float, truncation: float) -> None:
+    if least <= truncation or greatest >= 1:
+        raise ValueError(
+            f"epsilon: {least if least <= truncation else greatest:g} must lie above the "
+            f"truncation ({truncation:g}) and below 1. Change it, or lower the truncation."
+        )
+
+
+def _check_version(version: object) -> None:
+    if str(version).strip() not in (f"{FORMAT_VERSION}", f"{FORMAT_VERSION}.0"):
+        raise ValueError(
+            f"version: this lawn-gym reads scenario format {FORMAT_VERSION}, "
+            f"not {reprlib.repr(version)}. Upgrade lawn-gym."
+        )
