@@ -1,0 +1,43 @@
+"""The package keeps the shape that docs/development.md describes."""
+
+import ast
+import importlib
+
+import pytest
+
+from lawn_gym.moved import MOVED
+from tests.helpers import ROOT
+
+# Worlds share a layer, and take nothing from each other.
+WORLDS = {"cell", "city"}
+LAYERS = [
+    {"moved"}, {"support"}, {"settings"}, {"maths"}, {"world"}, WORLDS, {"tasks"}, {"envs"},
+    {"wrappers"}, {"policies"}, {"evaluation"}, {"training"}, {"cli"}, {"__init__", "__main__"},
+]  # fmt: skip
+RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
+
+
+def imports():
+    """Each file's top-level part, and those that it imports, also from within functions."""
+    for path in (ROOT / "lawn_gym").rglob("*.py"):
+        part = path.relative_to(ROOT / "lawn_gym").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("lawn_gym"):
+                for alias in node.names:
+                    other = f"{node.module}.{alias.name}".split(".")[1]
+                    if other not in (part, "__version__"):
+                        yield path, part, other
+
+
+def test_imports_point_one_way():
+    assert [(path, other) for path, part, other in imports() if RANK[other] >= RANK[part]] == []
+
+
+def test_only_the_tasks_and_the_exports_name_a_world():
+    naming = {path.name for path, _, other in imports() if other in WORLDS}
+    assert naming == {"tasks.py", "__init__.py"}
+
+
+@pytest.mark.parametrize("old, new", MOVED.items())
+def test_a_moved_module_answers_to_its_old_name(old, new):
+    assert importlib.import_module(f"lawn_gym.{old}") is importlib.import_module(f"lawn_gym.{new}")
