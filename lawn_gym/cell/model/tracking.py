@@ -1,6 +1,7 @@
 """The first- and second-order EKF's measurement update, and the guards that keep "ekf2" honest."""
 
 import math
+from typing import NamedTuple
 
 from lawn_gym.cell.model.channel import OVERHEAD_SQUARED
 from lawn_gym.cell.model.covariance import Factor, absorb, position_variance
@@ -17,9 +18,23 @@ MAX_SPREAD = 0.2
 MAX_SKEWED = 0.02
 HEAVY_TAIL = 11.0
 
-# A measurement model: H·L by rows, then ½·tr(AᵢΛAⱼΛ) and ½·tr(AᵢΛ), which "ekf" takes as 0.
-Linearised = tuple[State, tuple[float, float, float], Echo]
 _NO_CORRECTION = (0.0, 0.0, 0.0, 0.0)
+
+
+class Curvature(NamedTuple):
+    """The covariance of the second-order terms, ½·tr(AᵢΛAⱼΛ)."""
+
+    azimuth: float  # rad²
+    shared: float  # rad·m
+    range: float  # m²
+
+
+class Linearised(NamedTuple):
+    """A measurement model. "ekf" takes its curvature and bias as 0."""
+
+    slope: State  # H·L, by rows
+    curvature: Curvature
+    bias: Echo  # ½·tr(AᵢΛ)
 
 
 @inner
@@ -45,23 +60,30 @@ def linearise(c: Record, factor: Factor, at: Point, altitude: float) -> Linearis
     azimuth, distance = derivatives(at[0], at[1], altitude)
     a, r = _whiten(factor, azimuth), _whiten(factor, distance)
     on = float(c.second_order)
-    return (
-        (a[0], a[1], r[0], r[1]),
-        (on * _half_trace(a, a), on * _half_trace(a, r), on * _half_trace(r, r)),
-        (on * 0.5 * (a[2] + a[4]), on * 0.5 * (r[2] + r[4])),
+    return Linearised(
+        slope=(a[0], a[1], r[0], r[1]),
+        curvature=Curvature(on * _half_trace(a, a), on * _half_trace(a, r), on * _half_trace(r, r)),
+        bias=(on * 0.5 * (a[2] + a[4]), on * 0.5 * (r[2] + r[4])),
     )
+
+
+@inner
+def _inflate(model: Linearised, times: float) -> Linearised:
+    old = model.curvature
+    curvature = Curvature(times * old.azimuth, times * old.shared, times * old.range)
+    return Linearised(model.slope, curvature, model.bias)
 
 
 @inner
 def _correct(
     factor: Factor, model: Linearised, variance: Echo, innovation: Echo
 ) -> tuple[Factor, State]:
-    slope, curvature, _ = model
+    slope, curvature = model.slope, model.curvature
     # Scale the two measurements so that their noise is independent and of variance 1.
-    first = variance[0] + curvature[0]
-    shared = curvature[1] / first
+    first = variance[0] + curvature.azimuth
+    shared = curvature.shared / first
     s0 = 1 / math.sqrt(first)
-    s1 = 1 / math.sqrt(variance[1] + max(curvature[2] - shared * curvature[1], 0.0))
+    s1 = 1 / math.sqrt(variance[1] + max(curvature.range - shared * curvature.shared, 0.0))
     f10, f11 = (slope[2] - shared * slope[0]) * s1, (slope[3] - shared * slope[1]) * s1
     z0, z1 = innovation[0] * s0, (innovation[1] - shared * innovation[0]) * s1
     return absorb(factor, (slope[0] * s0, slope[1] * s0, f10, f11), z0, z1)
@@ -70,8 +92,8 @@ def _correct(
 @inner
 def _is_skewed(factor: Factor, model: Linearised, at: Point, variance: Echo) -> bool:
     """Whether one deviation of each second-order term would swing the beam noticeably."""
-    after, by_azimuth = _correct(factor, model, variance, (math.sqrt(model[1][0]), 0.0))
-    by_range = _correct(factor, model, variance, (0.0, math.sqrt(model[1][2])))[1]
+    after, by_azimuth = _correct(factor, model, variance, (math.sqrt(model.curvature.azimuth), 0.0))
+    by_range = _correct(factor, model, variance, (0.0, math.sqrt(model.curvature.range)))[1]
     x, y = at
     swing = (x * by_azimuth[1] - y * by_azimuth[0]) ** 2 + (x * by_range[1] - y * by_range[0]) ** 2
     return swing > MAX_SKEWED * _across(after, at)
@@ -103,9 +125,8 @@ def update(
         return factor, _NO_CORRECTION
     model = linearise(c, factor, at, altitude)
     if c.second_order and _is_skewed(factor, model, at, variance):
-        a, b, d = model[1]
-        model = model[0], (HEAVY_TAIL * a, HEAVY_TAIL * b, HEAVY_TAIL * d), model[2]
-    bias = model[2]
+        model = _inflate(model, HEAVY_TAIL)
+    bias = model.bias
     return _correct(factor, model, variance, (wrap(residual[0] - bias[0]), residual[1] - bias[1]))
 
 
