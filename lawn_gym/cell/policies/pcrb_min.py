@@ -18,6 +18,15 @@ from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.maths.shares import spend
 from lawn_gym.support.checks import Array
 
+# With shares p and b, an echo lowers the trace from `prior` by tr(S⁻¹ H Mᵖ Mᵖ Hᵀ). Written out for
+# the 2 × 2 innovation covariance S, that is the ratio
+#     (drop + drop_azimuth/p + drop_range/(pb))
+#     / (det + det_azimuth/p + det_range/(pb) + det_both/(p²b)),
+# where a suffix names the measurement whose noise brings the term.
+_DROP = ("drop", "drop_azimuth", "drop_range")
+_DETERMINANT = ("det", "det_azimuth", "det_range", "det_both")
+_TERMS = np.dtype([(name, "f8") for name in ("prior", *_DROP, *_DETERMINANT)], align=True)
+
 
 class PcrbMin(Optimizer):
     _objective = objectives.PCRB
@@ -28,17 +37,12 @@ class PcrbMin(Optimizer):
 
 
 @inner
-def _describe(c: Record, s: Situation, at: Point, terms: Array) -> None:
-    """With shares p and b, an echo lowers the trace from terms[0] by the ratio
-
-    (t₁ + t₂/p + t₃/(pb)) / (t₄ + t₅/p + t₆/(pb) + t₇/(p²b)),
-
-    which is tr(S⁻¹ H Mᵖ Mᵖ Hᵀ) written out for the 2 × 2 innovation covariance S.
-    """
-    terms[0] = covariance.trace(s.factor)
+def _describe(c: Record, s: Situation, at: Point, terms: Record) -> None:
+    """Fill in the terms of an echo from `at`."""
+    terms.prior = covariance.trace(s.factor)
     if at[0] ** 2 + at[1] ** 2 <= OVERHEAD_SQUARED:
-        for i in range(1, 8):
-            terms[i] = 1.0 if i >= 4 else 0.0
+        terms.drop = terms.drop_azimuth = terms.drop_range = 0.0
+        terms.det = terms.det_azimuth = terms.det_range = terms.det_both = 1.0
         return
     (f00, f01, f10, f11), curvature, _ = tracking.linearise(c, s.factor, at, s.altitude)
     l00, l10, l11, l20, l21, _, l30, l31, _, _ = s.factor
@@ -46,31 +50,35 @@ def _describe(c: Record, s: Situation, at: Point, terms: Array) -> None:
     for first, second in ((l00, 0.0), (l10, l11), (l20, l21), (l30, l31)):
         u, v = first * f00 + second * f01, first * f10 + second * f11
         n00, n01, n11 = n00 + u * u, n01 + u * v, n11 + v * v
-    s00, s11 = f00**2 + f01**2 + curvature[0], f10**2 + f11**2 + curvature[2]
-    s01 = f00 * f10 + f01 * f11 + curvature[1]
+    s00, s11 = f00**2 + f01**2 + curvature.azimuth, f10**2 + f11**2 + curvature.range
+    s01 = f00 * f10 + f01 * f11 + curvature.shared
     a, r = sensing.variances(c, at[0], at[1], s.altitude, c.total_power, c.total_bandwidth)
-    terms[1], terms[2], terms[3] = s11 * n00 + s00 * n11 - 2 * s01 * n01, a * n11, r * n00
-    terms[4], terms[5], terms[6], terms[7] = s00 * s11 - s01**2, a * s11, r * s00, a * r
+    terms.drop = s11 * n00 + s00 * n11 - 2 * s01 * n01
+    terms.drop_azimuth, terms.drop_range = a * n11, r * n00
+    terms.det = s00 * s11 - s01**2
+    terms.det_azimuth, terms.det_range, terms.det_both = a * s11, r * s00, a * r
 
 
 @inner
-def _power_for(terms: Array, level: float, b: float) -> tuple[float, float]:
+def _power_for(terms: Record, level: float, b: float) -> tuple[float, float]:
     """The share of power that brings the trace down to `level` at bandwidth b, and −dp/db."""
-    gain = terms[0] - level
+    gain = terms.prior - level
     if gain <= 0:
         return 0.0, 0.0
     # The root of square·p² − linear·p − constant.
-    square, by_range = terms[1] - gain * terms[4], (gain * terms[6] - terms[3]) / b
+    square = terms.drop - gain * terms.det
+    by_range = (gain * terms.det_range - terms.drop_range) / b
     if square <= 0:
         return math.inf, math.inf
-    linear, constant = gain * terms[5] - terms[2] + by_range, gain * terms[7] / b
+    linear = gain * terms.det_azimuth - terms.drop_azimuth + by_range
+    constant = gain * terms.det_both / b
     root = math.sqrt(linear * linear + 4 * square * constant)
     p = (linear + root) / (2 * square) if linear > 0 else 2 * constant / (root - linear)
     return p, (by_range * p + constant) / (b * root)
 
 
 @inner
-def _cheapest(c: Record, terms: Array, level: float, price: float) -> tuple[float, float]:
+def _cheapest(c: Record, terms: Record, level: float, price: float) -> tuple[float, float]:
     """The shares (p, b) that reach `level` at the least p + price·b; p is infinite if none do."""
     low, high = c.min_bandwidth_share, c.max_bandwidth_share
     for _ in range(24):
@@ -104,14 +112,14 @@ def _affordable(c: Record, terms: Array, level: float, power: Array, bandwidth: 
 def _min_max_trace(constants: Array, fleet: Array, blocks: Array, moves: Array) -> Array:
     c, count = constants[0], len(fleet)
     shares = np.full((2, len(blocks), count), 1 / count)
-    terms, trial = np.empty((count, 8)), np.empty((2, count))
+    terms, trial = np.empty(count, _TERMS), np.empty((2, count))
     for i in range(len(blocks) if count > 1 else 0):
         low = high = 0.0
         for k in range(count):
             s = read_situation(c, blocks[i, k], fleet[k])
             move = allow(c, s, (moves[i, k, 0] * c.reach, moves[i, k, 1] * c.reach))
             _describe(c, s, target(s, move), terms[k])
-            high = max(high, terms[k, 0])
+            high = max(high, terms[k].prior)
         while high - low > 1e-8 * high:
             level = 0.5 * (low + high)
             if _affordable(c, terms, level, trial[0], trial[1]):
