@@ -4,6 +4,7 @@ docs/environment.md lists the features. Their scales are the same in every task.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +15,45 @@ from lawn_gym.maths.compiled import Record, inner
 from lawn_gym.support.checks import Array
 from lawn_gym.world.layout import Layout
 
-FEATURES = 21
+
+class _Places(NamedTuple):
+    """Where each feature stands in a block."""
+
+    x: int = 0
+    y: int = 1
+    cos: int = 2  # of the bearing
+    sin: int = 3
+    off_axis: int = 4  # y again, on a finer scale
+    radius: int = 5
+    # The factor of Mᵖ, in radial and tangential axes.
+    l00: int = 6
+    l10: int = 7
+    l11: int = 8
+    l20: int = 9
+    l21: int = 10
+    l22: int = 11
+    l30: int = 12
+    l31: int = 13
+    l32: int = 14
+    l33: int = 15
+    epsilon: int = 16
+    time_left: int = 17
+    way_x: int = 18
+    way_y: int = 19
+    pace: int = 20  # the share of the top speed that arriving on time takes
+
+
+_AT = _Places()
+FEATURES = len(_AT)
 BOUND = 10.0
 LAYOUT = Layout(FEATURES, BOUND, axes=2, allocates=("power", "bandwidth"))
 _METRES = 10.0
 
 # The features that change sign when x, or y, does. A mirror also reverses the tangential axis.
-_HANDED = [7, 10, 12, 14]
+_HANDED = [_AT.l10, _AT.l21, _AT.l30, _AT.l32]
 _MIRRORED = np.zeros((2, FEATURES), bool)
-_MIRRORED[0, [0, 2, 18, *_HANDED]] = _MIRRORED[1, [1, 3, 4, 19, *_HANDED]] = True
+_MIRRORED[0, [_AT.x, _AT.cos, _AT.way_x, *_HANDED]] = True
+_MIRRORED[1, [_AT.y, _AT.sin, _AT.off_axis, _AT.way_y, *_HANDED]] = True
 _QUADRANTS = np.array([[False, False], [True, False], [False, True], [True, True]])
 _SIGNS = np.where(_QUADRANTS.astype(int) @ _MIRRORED % 2, -1, 1).astype(np.float32)
 
@@ -45,20 +76,22 @@ def write_block(c: Record, uav: Record, slots_left: int, block: Array) -> None:
     radius = math.sqrt(square)
     cos, sin = (x / radius, y / radius) if square > OVERHEAD_SQUARED else (0.0, 1.0)
     l00, l10, l11, l20, l21, l22, l30, l31, l32, l33 = rotate(load(uav.factor), cos, sin)
-    block[0], block[1] = _squash(x / _METRES), _squash(y / _METRES)
-    block[2], block[3] = cos, sin
-    block[4], block[5] = 0.5 * _squash(y / 0.05), _squash(radius) - 1
-    block[6], block[8] = (math.log(l00) + 5) / 3, (math.log(l11) + 5) / 3
-    block[11], block[15] = (math.log(l22) + 2) / 3, (math.log(l33) + 2) / 3
-    block[7], block[9], block[10] = _squash(l10 / l11), _squash(l20 / l22), _squash(l21 / l22)
-    block[12], block[13], block[14] = _squash(l30 / l33), _squash(l31 / l33), _squash(l32 / l33)
-    block[16] = -math.log(uav.epsilon) / (3 * math.log(10.0)) - 1
-    block[17] = 2 * _squash(slots_left * c.slot_duration)
-    block[18] = block[19] = block[20] = 0.0
+    block[_AT.x], block[_AT.y] = _squash(x / _METRES), _squash(y / _METRES)
+    block[_AT.cos], block[_AT.sin] = cos, sin
+    block[_AT.off_axis], block[_AT.radius] = 0.5 * _squash(y / 0.05), _squash(radius) - 1
+    block[_AT.l00], block[_AT.l11] = (math.log(l00) + 5) / 3, (math.log(l11) + 5) / 3
+    block[_AT.l22], block[_AT.l33] = (math.log(l22) + 2) / 3, (math.log(l33) + 2) / 3
+    block[_AT.l10] = _squash(l10 / l11)
+    block[_AT.l20], block[_AT.l21] = _squash(l20 / l22), _squash(l21 / l22)
+    block[_AT.l30], block[_AT.l31] = _squash(l30 / l33), _squash(l31 / l33)
+    block[_AT.l32] = _squash(l32 / l33)
+    block[_AT.epsilon] = -math.log(uav.epsilon) / (3 * math.log(10.0)) - 1
+    block[_AT.time_left] = 2 * _squash(slots_left * c.slot_duration)
+    block[_AT.way_x] = block[_AT.way_y] = block[_AT.pace] = 0.0
     if c.has_destinations:
         x, y = uav.destination[0] - x, uav.destination[1] - y
-        block[18], block[19] = _squash(x / _METRES), _squash(y / _METRES)
-        block[20] = min(math.sqrt(x * x + y * y) / (c.reach * max(slots_left, 1)), 2.0)
+        block[_AT.way_x], block[_AT.way_y] = _squash(x / _METRES), _squash(y / _METRES)
+        block[_AT.pace] = min(math.sqrt(x * x + y * y) / (c.reach * max(slots_left, 1)), 2.0)
     for i in range(FEATURES):
         block[i] = min(max(block[i], np.float32(-BOUND)), np.float32(BOUND))
 
@@ -66,29 +99,30 @@ def write_block(c: Record, uav: Record, slots_left: int, block: Array) -> None:
 @inner
 def read_block(c: Record, block: Array) -> tuple[Point, Factor, int, Point]:
     """The estimated position, the factor of Mᵖ, the slots left and the way to the destination."""
-    l00, l11 = math.exp(3 * block[6] - 5), math.exp(3 * block[8] - 5)
-    l22, l33 = math.exp(3 * block[11] - 2), math.exp(3 * block[15] - 2)
+    l00, l11 = math.exp(3 * block[_AT.l00] - 5), math.exp(3 * block[_AT.l11] - 5)
+    l22, l33 = math.exp(3 * block[_AT.l22] - 2), math.exp(3 * block[_AT.l33] - 2)
     factor = (
-        l00, l11 * _stretch(block[7]), l11,
-        l22 * _stretch(block[9]), l22 * _stretch(block[10]), l22,
-        l33 * _stretch(block[12]), l33 * _stretch(block[13]), l33 * _stretch(block[14]), l33,
+        l00, l11 * _stretch(block[_AT.l10]), l11,
+        l22 * _stretch(block[_AT.l20]), l22 * _stretch(block[_AT.l21]), l22,
+        l33 * _stretch(block[_AT.l30]), l33 * _stretch(block[_AT.l31]),
+        l33 * _stretch(block[_AT.l32]), l33,
     )  # fmt: skip
-    angle = math.atan2(block[3], block[2])
+    angle = math.atan2(block[_AT.sin], block[_AT.cos])
     return (
-        (_METRES * _stretch(block[0]), _METRES * _stretch(block[1])),
+        (_METRES * _stretch(block[_AT.x]), _METRES * _stretch(block[_AT.y])),
         rotate(factor, math.cos(angle), -math.sin(angle)),
-        max(round(math.sinh(block[17]) / c.slot_duration), 1),
-        (_METRES * _stretch(block[18]), _METRES * _stretch(block[19])),
+        max(round(math.sinh(block[_AT.time_left]) / c.slot_duration), 1),
+        (_METRES * _stretch(block[_AT.way_x]), _METRES * _stretch(block[_AT.way_y])),
     )
 
 
 def fold(observation: Array) -> tuple[Array, Array]:
     """Mirror each UAV into the first quadrant. Also returns the signs for `unfold`, (..., 2K)."""
     blocks = observation.reshape(-1, FEATURES)
-    signs = _SIGNS[(blocks[:, 0] < 0) + 2 * (blocks[:, 1] < 0)]
+    signs = _SIGNS[(blocks[:, _AT.x] < 0) + 2 * (blocks[:, _AT.y] < 0)]
     return (
         (blocks * signs).reshape(observation.shape),
-        signs[:, :2].reshape(*observation.shape[:-1], -1),
+        signs[:, _AT.x : _AT.y + 1].reshape(*observation.shape[:-1], -1),
     )
 
 
