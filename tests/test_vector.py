@@ -49,6 +49,16 @@ def test_matches_sync_across_episode_ends_and_partial_resets(mode, keywords):
         step_both(native, sync, 10)
 
 
+@pytest.mark.parametrize("kind", [np.uint8, np.uint32, np.int32, np.int64])
+def test_a_numpy_seed_counts_as_the_python_integer(kind):
+    seed = np.iinfo(kind).max
+    expected = [gym.make("LAWN-v0").reset(seed=seed + i)[0] for i in range(3)]
+    assert_same(gym.make_vec("LAWN-v0", 3).reset(seed=kind(seed))[0], np.array(expected))
+    streams = lawn_gym.sb3_vec_env("LAWN-v0", 3)
+    streams.seed(kind(seed))
+    assert_same(streams.reset(), np.array(expected))
+
+
 def test_disabled_autoreset_asks_for_a_reset():
     envs = gym.make_vec("LAWN-v0", 2, autoreset_mode="Disabled", duration=0.02)
     with pytest.raises(ResetNeeded):

@@ -71,7 +71,7 @@ class LawnVectorEnv(Face, VectorEnv):
             self._simulator.reset(chosen, (), options)
         else:
             seed_key(seed)
-            self._simulator.reset(chosen, range(seed, seed + self.num_envs), options)
+            self._simulator.reset(chosen, range(int(seed), int(seed) + self.num_envs), options)
             super().reset(seed=int(seed))
         return self._simulator.observations(), self._info(chosen, np.zeros_like(chosen))
 

@@ -29,6 +29,10 @@ class BatchVecEnv(VecEnv):
             spaces = layout.observation_space(1), layout.action_space(1, self._core.allocation)
         super().__init__(batch.num_envs * self._streams, *spaces)
 
+    def seed(self, seed: Any = None) -> Any:
+        # The library adds each stream's index, which would wrap round in a NumPy integer.
+        return super().seed(int(seed) if isinstance(seed, np.integer) else seed)
+
     def reset(self) -> Array:
         options = self._options[0]
         if any(repr(other) != repr(options) for other in self._options):
