@@ -1,5 +1,6 @@
 """Wrappers that make the task easier to learn. Scores always use the plain reward."""
 
+import functools
 from numbers import Real
 from typing import Any
 
@@ -8,7 +9,10 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 
+from lawn_gym.envs.face import Face, common
 from lawn_gym.support.checks import Array
+from lawn_gym.world.interface import World
+from lawn_gym.world.physics import Terms
 
 __all__ = ["FoldSymmetry", "ShapedReward", "VectorFoldSymmetry", "VectorShapedReward"]
 
@@ -23,14 +27,33 @@ def _core(env: Any) -> Any:
     return env.unwrapped
 
 
+def _terms(envs: VectorEnv) -> Terms:
+    if isinstance(_core(envs), Face):
+        return _core(envs).terms
+    allocations, constants, ceilings = zip(*_core(envs).get_attr("terms"), strict=True)
+    return Terms(allocations[0], np.concatenate(constants), np.concatenate(ceilings))
+
+
+class _InWorld:
+    """Asks once, since the copies may live in other processes."""
+
+    @functools.cached_property
+    def _world(self) -> World:
+        return common(self, "world")
+
+    @functools.cached_property
+    def _count(self) -> int:
+        return common(self, "num_uavs")
+
+
 def _unfold(env: Any, action: Any, frames: Array | None) -> Any:
     if frames is None:  # The environment will ask for a reset.
         return action
-    world, count = _core(env).world, _core(env).num_uavs
-    return world.unfold(world.layout.read_actions(action, env.action_space.shape, count), frames)
+    action = env._world.layout.read_actions(action, env.action_space.shape, env._count)
+    return env._world.unfold(action, frames)
 
 
-class ShapedReward(gymnasium.Wrapper, RecordConstructorArgs):
+class ShapedReward(_InWorld, gymnasium.Wrapper, RecordConstructorArgs):
     """Rewards the mean over UAVs of −ln(1 + margin − r)/5, which magnifies the last percent.
 
     r is a UAV's own capacity at an even share of the budgets, over the ceiling; if the agent
@@ -43,37 +66,46 @@ class ShapedReward(gymnasium.Wrapper, RecordConstructorArgs):
         super().__init__(env)
         self.margin = _check_margin(margin)
 
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return observation, info | {"shaped_reward": np.zeros(self._count), "plain_reward": 0.0}
+
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
         batch = {name: np.asarray(value)[None] for name, value in info.items()}
-        shaped = _core(self).world.shape(_core(self).terms, batch, self.margin)[0]
+        shaped = self._world.shape(_core(self).terms, batch, self.margin)[0]
         info |= {"shaped_reward": shaped, "plain_reward": reward}
         return observation, float(shaped.mean()), terminated, truncated, info
 
 
-class VectorShapedReward(VectorWrapper):
-    """`ShapedReward` for the native batch."""
+class VectorShapedReward(_InWorld, VectorWrapper):
+    """`ShapedReward` for a batch."""
 
     def __init__(self, env: VectorEnv, margin: float = 0.003) -> None:
         super().__init__(env)
         self.margin = _check_margin(margin)
 
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        observations, info = self.env.reset(seed=seed, options=options)
+        self._shape(_terms(self), info, np.zeros(self.num_envs))
+        return observations, info
+
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        # Before the step, since a copy that it resets may take another scenario.
-        world, terms = _core(self).world, _core(self).terms
+        terms = _terms(self)  # Before the step: a copy that it resets may take another scenario.
         observations, plain, terminated, truncated, info = self.env.step(actions)
-        rewards = np.zeros(self.num_envs)
-        for part in (info, info.get("final_info", {})):
-            if "outage_capacity" in part:
-                stepped = part["_outage_capacity"]
-                part["shaped_reward"] = world.shape(terms, part, self.margin) * stepped[:, None]
-                part["plain_reward"] = plain * stepped
-                part["_shaped_reward"], part["_plain_reward"] = stepped.copy(), stepped.copy()
-                rewards += part["shaped_reward"].mean(axis=1)
+        parts = [info, info["final_info"]] if "final_info" in info else [info]
+        rewards = sum(self._shape(terms, part, plain) for part in parts)
         return observations, rewards, terminated, truncated, info
 
+    def _shape(self, terms: Terms, info: dict[str, Any], plain: Array) -> Array:
+        stepped = info["bandwidth"].any(axis=1)  # A reset hands none out.
+        info["shaped_reward"] = self._world.shape(terms, info, self.margin) * stepped[:, None]
+        info["plain_reward"] = plain * stepped
+        info["_shaped_reward"], info["_plain_reward"] = stepped.copy(), stepped.copy()
+        return info["shaped_reward"].mean(axis=1)
 
-class FoldSymmetry(gymnasium.Wrapper, RecordConstructorArgs):
+
+class FoldSymmetry(_InWorld, gymnasium.Wrapper, RecordConstructorArgs):
     """Shows each UAV mirrored into the first quadrant, and mirrors its move back.
 
     The model is symmetric in both axes, so nothing is lost. `info` stays in true coordinates.
@@ -86,18 +118,18 @@ class FoldSymmetry(gymnasium.Wrapper, RecordConstructorArgs):
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        observation, self._signs = _core(self).world.fold(observation)
+        observation, self._signs = self._world.fold(observation)
         return observation, info
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         action = _unfold(self, action, self._signs)
         observation, reward, terminated, truncated, info = self.env.step(action)
-        observation, self._signs = _core(self).world.fold(observation)
+        observation, self._signs = self._world.fold(observation)
         return observation, reward, terminated, truncated, info
 
 
-class VectorFoldSymmetry(VectorWrapper):
-    """`FoldSymmetry` for the native batch."""
+class VectorFoldSymmetry(_InWorld, VectorWrapper):
+    """`FoldSymmetry` for a batch."""
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
@@ -105,15 +137,15 @@ class VectorFoldSymmetry(VectorWrapper):
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
         observations, info = self.env.reset(seed=seed, options=options)
-        observations, self._signs = _core(self).world.fold(observations)
+        observations, self._signs = self._world.fold(observations)
         return observations, info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         actions = _unfold(self, actions, self._signs)
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        observations, self._signs = _core(self).world.fold(observations)
+        observations, self._signs = self._world.fold(observations)
         if "final_obs" in info:
             ended = info["_final_obs"]
-            final = _core(self).world.fold(np.stack(info["final_obs"][ended]))[0]
+            final = self._world.fold(np.stack(info["final_obs"][ended]))[0]
             info["final_obs"][ended] = np.fromiter(final, object)
         return observations, rewards, terminated, truncated, info

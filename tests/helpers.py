@@ -67,3 +67,17 @@ def wait_for(condition, process):
         assert process.poll() is None, "the process ended too soon"
         assert time.monotonic() < deadline, "the condition never came"
         time.sleep(0.02)
+
+
+def assert_matches_sync(native, sync):
+    """A native batch's result equals a sync one's, whose masks also vouch for a reset's zeros."""
+    ours, theirs = native[-1], sync[-1]
+    assert_same(native[:-1], sync[:-1])
+    assert set(ours) == set(theirs)
+    for name, value in ours.items():
+        if name.startswith("_"):
+            assert not (value & ~theirs[name]).any()
+            if (unmarked := value != theirs[name]).any():
+                assert not ours[name[1:]][unmarked].any()
+        else:
+            assert_same(value, theirs[name])

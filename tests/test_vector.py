@@ -12,7 +12,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize
 
 import lawn_gym
-from tests.helpers import ROOT, assert_same, python, rollout
+from tests.helpers import ROOT, assert_matches_sync, assert_same, python, rollout
 
 BRIEF = {"duration": 0.06}
 
@@ -27,7 +27,7 @@ def step_both(native, other, steps):
     native.action_space.seed(0)
     for _ in range(steps):
         actions = native.action_space.sample()
-        assert_same(native.step(actions), other.step(actions))
+        assert_matches_sync(native.step(actions), other.step(actions))
 
 
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
@@ -39,11 +39,11 @@ def test_matches_sync_across_episode_ends_and_partial_resets(mode, keywords):
     native, sync = pair(mode, **keywords)
     assert not isinstance(native, gym.vector.SyncVectorEnv)
     assert native.metadata["autoreset_mode"] is mode
-    assert_same(native.reset(seed=4), sync.reset(seed=4))
+    assert_matches_sync(native.reset(seed=4), sync.reset(seed=4))
     step_both(native, sync, 9)
     for seed in (None, [9, None, 11]):
         mask = np.array([True, False, True])
-        assert_same(
+        assert_matches_sync(
             *(envs.reset(seed=seed, options={"reset_mask": mask}) for envs in (native, sync))
         )
         step_both(native, sync, 10)
@@ -72,11 +72,12 @@ def test_disabled_autoreset_asks_for_a_reset():
 def test_matches_sync_under_gymnasium_wrappers():
     def wrap(envs):
         envs = wrappers.NormalizeReward(wrappers.NormalizeObservation(wrappers.ClipAction(envs)))
-        return wrappers.DictInfoToList(envs)
+        return envs
 
     native, sync = map(wrap, pair(AutoresetMode.NEXT_STEP))
-    assert_same(native.reset(seed=1), sync.reset(seed=1))
+    assert_matches_sync(native.reset(seed=1), sync.reset(seed=1))
     step_both(native, sync, 9)
+    assert_same(*(wrappers.DictInfoToList(envs).step(np.zeros((3, 8))) for envs in (native, sync)))
     counted = wrappers.RecordEpisodeStatistics(gym.make_vec("LAWN-v0", 2, **BRIEF))
     counted.reset(seed=0)
     steps = [counted.step(np.zeros((2, 8))) for _ in range(3)]

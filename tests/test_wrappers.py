@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from lawn_gym import outage_capacity, wrappers
-from tests.helpers import assert_same, rollout
+from lawn_gym import outage_capacity, sb3_vec_env, wrappers
+from tests.helpers import assert_matches_sync, assert_same, rollout
 
 
 def test_shaped_reward_prices_each_uav_at_an_even_share():
@@ -51,11 +51,32 @@ def test_batched_wrappers_match_single_ones(mode, allocation):
     batch = wrappers.VectorFoldSymmetry(wrappers.VectorShapedReward(batch))
     singles = [wrappers.ShapedReward, wrappers.FoldSymmetry]
     sync = gym.make_vec("LAWN-v0", 3, "sync", {"autoreset_mode": mode}, singles, **keywords)
-    assert_same(batch.reset(seed=0), sync.reset(seed=0))
+    over = gym.make_vec("LAWN-v0", 3, "sync", {"autoreset_mode": mode}, **keywords)
+    over = wrappers.VectorFoldSymmetry(wrappers.VectorShapedReward(over))
+    expected = sync.reset(seed=0)
+    assert_matches_sync(batch.reset(seed=0), expected)
+    assert_matches_sync(over.reset(seed=0), expected)
     batch.action_space.seed(0)
     for _ in range(9):
         actions = batch.action_space.sample()
-        assert_same(batch.step(actions), sync.step(actions))
+        expected = sync.step(actions)
+        assert_matches_sync(batch.step(actions), expected)
+        assert_matches_sync(over.step(actions), expected)
+
+
+def test_set_attr_reaches_the_wrapper():
+    def streams(margin):
+        batch = gym.make_vec("LAWN-v0", 2, autoreset_mode="SameStep")
+        envs = sb3_vec_env(wrappers.VectorFoldSymmetry(wrappers.VectorShapedReward(batch, margin)))
+        envs.seed(0), envs.reset()
+        return envs
+
+    changed, made = streams(0.003), streams(0.5)
+    changed.set_attr("margin", 0.5)
+    assert changed.get_attr("margin") == [0.5, 0.5]
+    assert_same(*(envs.step(np.zeros((2, 8)))[1] for envs in (changed, made)))
+    with pytest.raises(ValueError, match="For a field, use scenario"):
+        changed.set_attr("total_power", 2)
 
 
 @pytest.mark.filterwarnings("ignore:.*different from the unwrapped")

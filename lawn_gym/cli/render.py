@@ -54,8 +54,8 @@ def _film(job: Any, shown: range) -> list[Array]:
     viewer = env.world.viewer(env.scenario, env.ceiling, window=False, title=job.entrant.label)
     try:
         actor = make_actor(job)
-        observation, info = begin(job, actor, env, job.seeds[0])
-        viewer.start(info)
+        observation, _ = begin(job, actor, env, job.seeds[0])
+        viewer = env._start_viewer(viewer, 0)
         for slot in range(env.scenario.num_slots):
             observation, *_, info = env.step(actor(observation))
             viewer.add(info)

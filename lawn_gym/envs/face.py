@@ -1,10 +1,17 @@
-"""What the single and the batched environment tell of their task."""
+"""What the single and the batched environment share: their task, scenarios and seeds."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from lawn_gym.envs.simulator import Simulator
+from lawn_gym.support.checks import Array, choose
+from lawn_gym.tasks import resolve_task
 from lawn_gym.world.interface import World
 from lawn_gym.world.physics import Terms
+from lawn_gym.world.scenario import BaseScenario
+from lawn_gym.world.viewer import BaseViewer
 
 
 class Face:
@@ -16,18 +23,41 @@ class Face:
         return self._simulator.world
 
     @property
+    def scenarios(self) -> tuple[Any, ...]:
+        """Each copy's frozen constants. One that was set holds from that copy's next reset."""
+        simulator = self._simulator
+        return tuple(simulator.upcoming(i).scenario for i in range(len(simulator.playing)))
+
+    @property
     def scenario(self) -> Any:
-        """The frozen constants."""
-        return self._simulator.upcoming(0).scenario
+        """The frozen constants. One that is set reads back at once, and holds from a reset."""
+        first, *others = self.scenarios
+        if any(other is not first and other != first for other in others):
+            raise ValueError("The copies of this batch differ; `scenarios` has one for each.")
+        return first
+
+    @scenario.setter
+    def scenario(self, source: object) -> None:
+        task, scenarios = self._read_change(source, np.ones(len(self._simulator.playing), bool))
+        self._simulator.schedule(scenarios)
+        self.task = task
 
     @property
     def num_uavs(self) -> int:
         return self._simulator.uavs.shape[1]
 
     @property
+    def ceilings(self) -> Array:
+        """For each copy, the capacity in bit/s that earns a reward of 1 in this episode."""
+        return self.terms.ceilings.copy()
+
+    @property
     def ceiling(self) -> float:
-        """The capacity, in bit/s, that earns a reward of 1."""
-        return self._simulator.playing[0].ceiling
+        """The capacity, in bit/s, that earns a reward of 1 in this episode."""
+        ceilings = self.terms.ceilings
+        if len(ceilings) > 1 and (ceilings != ceilings[0]).any():
+            raise ValueError("The copies of this batch differ; `ceilings` has one for each.")
+        return float(ceilings[0])
 
     @property
     def allocation(self) -> str:
@@ -37,3 +67,55 @@ class Face:
     @property
     def terms(self) -> Terms:
         return self._simulator.terms
+
+    def _read_scenarios(self, task: str, source: object, fields: Mapping[str, Any]) -> list[Any]:
+        """Set the task, and return the scenarios that the keywords of `gym.make` name."""
+        sources = source if isinstance(source, list | tuple) and source else [source]
+        resolved = [resolve_task(task, one, fields) for one in sources]
+        self.task = resolved[0][0]
+        return [scenario for _, scenario in resolved]
+
+    def _read_change(self, source: object, chosen: Array) -> tuple[str, dict[int, BaseScenario]]:
+        """The task afterwards, and the new scenario of each chosen copy that gets one."""
+        copies = np.flatnonzero(chosen).tolist()
+        if source is None:
+            return self.task, {}
+        if not isinstance(source, list | tuple):
+            resolved = dict.fromkeys(copies, resolve_task(self.task, source, None))
+        elif len(source) == len(chosen):
+            given = [i for i in copies if source[i] is not None]
+            resolved = {i: resolve_task(self.task, source[i], None) for i in given}
+        else:
+            raise ValueError(
+                f"Give one scenario, or a list of {len(chosen)} with None for a copy that keeps "
+                f"its own, not a list of {len(source)}."
+            )
+        task = resolved[0][0] if 0 in resolved else self.task
+        return task, {i: scenario for i, (_, scenario) in resolved.items()}
+
+    def _begin(self, chosen: Array, seeds: Any, options: Mapping[str, Any] | None) -> None:
+        options = options or {}
+        for name in options:
+            choose("reset option", name, ("positions", "scenario"))
+        task, scenarios = self._read_change(options.get("scenario"), chosen)
+        self._simulator.reset(chosen, seeds, options.get("positions"), scenarios)
+        self.task = task
+
+    def _start_viewer(self, viewer: BaseViewer, copy: int) -> BaseViewer:
+        """A viewer at the start of the copy's episode: this one, unless the scenario changed."""
+        physics = self._simulator.playing[copy]
+        if viewer.scenario != physics.scenario:
+            viewer.close()
+            viewer = self.world.viewer(
+                physics.scenario, physics.ceiling, viewer.window, viewer.title
+            )
+        viewer.start(self._simulator.info(physics.reset_info, copy))
+        return viewer
+
+
+def common(env: Any, name: str) -> Any:
+    """An attribute that all copies share, from a native batch, a sync or async one, or one copy."""
+    core = env.unwrapped
+    if isinstance(core, Face) or not hasattr(core, "get_attr"):
+        return getattr(core, name)
+    return core.get_attr(name)[0]

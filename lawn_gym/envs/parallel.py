@@ -18,8 +18,7 @@ class LawnParallelEnv(ParallelEnv):
         self._own_rewards = choose("rewards", rewards, ("team", "own")) == "own"
         self._env = env = LawnEnv(task, **keywords)
         self.metadata = {**env.metadata, "name": task}
-        self.scenario, self.ceiling, self.allocation = env.scenario, env.ceiling, env.allocation
-        self.task, self.render_mode = env.task, env.render_mode
+        self.render_mode = env.render_mode
         self.possible_agents = [f"uav_{k}" for k in range(env.scenario.num_uavs)]
         self.agents: list[str] = []
         layout = env.world.layout
@@ -31,6 +30,29 @@ class LawnParallelEnv(ParallelEnv):
         }
         self.state_space = env.observation_space
         self._state: Array | None = None
+
+    @property
+    def scenario(self) -> Any:
+        return self._env.scenario
+
+    @scenario.setter
+    def scenario(self, source: object) -> None:
+        self._env.scenario = source
+
+    @property
+    def task(self) -> str:
+        return self._env.task
+
+    @property
+    def ceiling(self) -> float:
+        return self._env.ceiling
+
+    @property
+    def allocation(self) -> str:
+        return self._env.allocation
+
+    def reseed(self, seed: int) -> None:
+        self._env.reseed(seed)
 
     def observation_space(self, agent: str) -> Any:
         return self.observation_spaces[agent]

@@ -1,13 +1,13 @@
 """The batched simulator behind every face of the environment."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 
 from lawn_gym.envs import threads
-from lawn_gym.maths.noise import seed_key
+from lawn_gym.maths.noise import derive, seed_key
 from lawn_gym.support.checks import Array, choose, finite, whole
 from lawn_gym.tasks import world_of
 from lawn_gym.world.layout import ALLOCATIONS
@@ -15,6 +15,16 @@ from lawn_gym.world.physics import COPY, Physics, State, Terms
 from lawn_gym.world.scenario import BaseScenario
 
 MAX_BATCH_UAVS = 1 << 22
+_DERIVED = {
+    "world",
+    "state",
+    "terms",
+    "holders",
+    "reset_info",
+    "_starts",
+    "_destinations",
+    "_groups",
+}
 
 
 class Simulator:
@@ -25,16 +35,22 @@ class Simulator:
 
     def __init__(
         self,
-        scenario: BaseScenario,
+        scenarios: Sequence[BaseScenario],
         num_envs: int = 1,
         allocation: str = "max-min",
         reward: str = "iws",
         num_threads: int | None = None,
     ) -> None:
-        self.world, count = world_of(scenario), scenario.num_uavs
+        """The copies take the `scenarios` in turn."""
+        self.world, count = world_of(scenarios[0]), scenarios[0].num_uavs
         num_envs = whole("num_envs", num_envs, 1, MAX_BATCH_UAVS // count)
         self.allocation, self.reward = choose("allocation", allocation, ALLOCATIONS), reward
-        physics = self.world.physics(scenario, reward)
+        if len(scenarios) > num_envs:
+            raise ValueError(
+                f"{len(scenarios)} scenarios need at least as many copies, but num_envs is "
+                f"{num_envs}."
+            )
+        physics = self.world.physics(scenarios[0], reward)
         worthwhile = num_envs * count // physics.uavs_per_thread
         self.threads = max(min(threads.thread_limit(num_threads), num_envs, worthwhile), 1)
         self.copies = np.zeros(num_envs, COPY)
@@ -44,11 +60,12 @@ class Simulator:
         # What each copy plays, and what those that are to change will play from their next reset.
         self.playing: list[Physics] = [physics] * num_envs
         self._waiting: dict[int, Physics] = {}
+        made = list(self._prepare(dict(enumerate(scenarios))).values())
+        self.playing = [made[i % len(made)] for i in range(num_envs)]
         self._arrange()
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = ("world", "state", "terms", "_starts", "_destinations", "_groups")
-        return {name: value for name, value in vars(self).items() if name not in derived}
+        return {name: value for name, value in vars(self).items() if name not in _DERIVED}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         if "playing" not in stored:  # The first release had one scenario for all copies.
@@ -63,29 +80,28 @@ class Simulator:
             self.uavs[name] = old[name]
         self._arrange()
 
-    @property
-    def step_info(self) -> tuple[str, ...]:
-        return self.playing[0].step_info
-
-    @property
-    def reset_info(self) -> tuple[str, ...]:
-        return self.playing[0].reset_info
-
     def upcoming(self, copy: int) -> Physics:
         """What the copy's next episode will be played by."""
         return self._waiting.get(copy) or self.playing[copy]
+
+    def schedule(self, scenarios: Mapping[int, BaseScenario]) -> None:
+        """Give these copies other scenarios, from their next reset on."""
+        self._waiting |= self._prepare(scenarios)
 
     def reset(
         self,
         chosen: Array,
         seeds: Sequence[int | None] = (),
-        options: Mapping[str, Any] | None = None,
+        positions: object = None,
+        scenarios: Mapping[int, BaseScenario] | None = None,
     ) -> None:
         """Start an episode in each chosen copy: the first of its seed, or else its next."""
-        starts = self._read_starts(options or {}, chosen)
+        waiting = self._waiting | self._prepare(scenarios or {})
+        starts = None if positions is None else self._read_starts(positions, chosen, waiting)
         keys = {i: seed_key(seed) for i, seed in enumerate(seeds) if seed is not None and chosen[i]}
         for i, key in keys.items():
             self.copies[i] = (key, 0, 0, 0.0)
+        self._waiting = waiting
         if changing := [i for i in self._waiting if chosen[i]]:
             for i in changing:
                 self.playing[i] = self._waiting.pop(i)
@@ -94,6 +110,16 @@ class Simulator:
         for physics, which in self._groups:
             if len(which := which[chosen[which]]):
                 physics.begin(self.state, which, starts, self._destinations)
+
+    def reseed(self, seeds: Sequence[int | None]) -> None:
+        """Keep the state, and draw all further noise as the first episode of each seed does."""
+        self.require_started()
+        keys = {i: seed_key(seed) for i, seed in enumerate(seeds) if seed is not None}
+        uavs: Any = np.arange(self.uavs.shape[1])
+        for i, key in keys.items():
+            self.copies["key"][i], self.copies["episode"][i] = key, 1
+            with np.errstate(over="ignore"):  # Keys are meant to wrap round.
+                self.uavs["key"][i] = derive(derive(key, 0), uavs)
 
     def step(self, actions: Array) -> None:
         """Play one slot in each unfinished copy. `actions` comes from `Layout.read_actions`."""
@@ -123,9 +149,26 @@ class Simulator:
     def finished(self) -> Array:
         return self.copies["slots_left"] == 0
 
-    def info(self, names: tuple[str, ...], index: int | slice = slice(None)) -> dict[str, Any]:
+    def info(self, names: Iterable[str], index: int | slice = slice(None)) -> dict[str, Any]:
         uavs = self.uavs[index]
         return {name: uavs[name].copy() for name in names}
+
+    def _prepare(self, scenarios: Mapping[int, BaseScenario]) -> dict[int, Physics]:
+        """Each scenario's physics, if it fits this batch. Equal scenarios share theirs."""
+        if not scenarios:
+            return {}
+        first, ready = self.playing[0], {p.scenario: p for p in set(self.playing)}
+        for scenario in scenarios.values():
+            if scenario not in ready:
+                kinds = [(type(s).__name__, s.num_uavs) for s in (scenario, first.scenario)]
+                if kinds[0] != kinds[1]:
+                    new, old = (f"a {kind} with num_uavs = {count}" for kind, count in kinds)
+                    raise ValueError(
+                        f"The spaces of {new} differ from those of {old}, which this environment "
+                        "has. Make another environment for it."
+                    )
+                ready[scenario] = self.world.physics(scenario, self.reward)
+        return {copy: ready[scenario] for copy, scenario in scenarios.items()}
 
     def _arrange(self) -> None:
         """Lay out the scenarios that the copies play as the kernels take them."""
@@ -142,22 +185,25 @@ class Simulator:
         self._destinations = gather([physics.destinations for physics in places])
         for name in self.playing[0].fleet:
             self.uavs[name] = gather([physics.fleet[name] for physics in places])
+        # The entries of `info`, each with the copies that have it.
+        names = dict.fromkeys(name for physics in places for name in physics.step_info)
+        self.holders = {name: gather([name in p.step_info for p in places]) for name in names}
+        # Those that have a value before an episode's first slot.
+        self.reset_info = {name for physics in places for name in physics.reset_info}
         # Copies with equal tables go through the kernels in one call.
         leaders = {physics.tables: physics for physics in places}
         led = gather([places[leaders[physics.tables]] for physics in places])
         self._groups = [(p, np.flatnonzero(led == places[p])) for p in leaders.values()]
 
-    def _read_starts(self, options: Mapping[str, Any], chosen: Array) -> Array | None:
-        for name in options:
-            choose("reset option", name, ("positions",))
-        if options.get("positions") is None:
-            return None
-        starts, shape = finite("positions", options["positions"]), self._starts.shape[1:]
+    def _read_starts(
+        self, positions: object, chosen: Array, waiting: Mapping[int, Physics]
+    ) -> Array:
+        starts, shape = finite("positions", positions), self._starts.shape[1:]
         if starts.shape != shape:
             raise ValueError(
                 f"positions has shape {starts.shape}, but must have {shape}: "
                 f"one [{', '.join('xyz'[: shape[1]])}] for each UAV."
             )
-        for physics in dict.fromkeys(self.upcoming(i) for i in np.flatnonzero(chosen).tolist()):
+        for physics in {waiting.get(i, self.playing[i]) for i in np.flatnonzero(chosen).tolist()}:
             physics.check_starts(starts)
         return starts

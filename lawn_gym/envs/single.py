@@ -1,6 +1,6 @@
 """The Gymnasium face: a batch of one."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -8,12 +8,11 @@ from gymnasium.error import ResetNeeded
 
 from lawn_gym.envs.face import Face
 from lawn_gym.envs.simulator import Simulator
+from lawn_gym.maths.noise import seed_key
 from lawn_gym.support.checks import Array, choose
-from lawn_gym.tasks import DEFAULT_TASK, resolve_task
+from lawn_gym.tasks import DEFAULT_TASK
 from lawn_gym.world.scenario import ScenarioSource
-
-if TYPE_CHECKING:
-    from lawn_gym.world.viewer import BaseViewer
+from lawn_gym.world.viewer import BaseViewer
 
 _THE_COPY = np.ones(1, bool)
 
@@ -37,8 +36,8 @@ class LawnEnv(Face, gymnasium.Env[Array, Any]):
         if render_mode is not None:
             choose("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
-        self.task, scenario = resolve_task(task, scenario, fields)
-        self._simulator = Simulator(scenario, 1, allocation, reward, num_threads)
+        scenarios = self._read_scenarios(task, scenario, fields)
+        self._simulator = Simulator(scenarios, 1, allocation, reward, num_threads)
         self.observation_space = self.world.layout.observation_space(self.num_uavs)
         self.action_space = self.world.layout.action_space(self.num_uavs, allocation)
         self._action_shape = tuple(self.action_space.shape or ())
@@ -51,18 +50,28 @@ class LawnEnv(Face, gymnasium.Env[Array, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """Start an episode. `options={"positions": [[x, y], ...]}` sets its true starts."""
+        """Start an episode. The options are its true starts, "positions", and a new "scenario"."""
         stream = seed
         if seed is None and self.np_random is not self._seeded_from:  # new, or set by the user
             stream = int(self.np_random.integers(2**63))
-        self._simulator.reset(_THE_COPY, [stream], options)
+        self._begin(_THE_COPY, [stream], options)
         super().reset(seed=None if seed is None else int(seed))
         self._seeded_from = self.np_random
-        self._slots_left = self.scenario.num_slots
-        info = self._simulator.info(self._simulator.reset_info, 0)
+        simulator, scenario = self._simulator, self._simulator.playing[0].scenario
+        self._slots_left = scenario.num_slots
         if self._viewer:
-            self._viewer.start(info)
-        return self._simulator.observations()[0], info
+            self._viewer = self._start_viewer(self._viewer, 0)
+        info = simulator.info(simulator.holders, 0)
+        for name in info.keys() - simulator.reset_info:
+            info[name].fill(0)
+        return simulator.observations()[0], info
+
+    def reseed(self, seed: int) -> None:
+        """Keep the state, and draw all further noise from `seed`, even in mid-episode."""
+        seed_key(seed)
+        self._simulator.reseed([seed])
+        super().reset(seed=int(seed))
+        self._seeded_from = self.np_random
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         simulator = self._simulator
@@ -72,7 +81,7 @@ class LawnEnv(Face, gymnasium.Env[Array, Any]):
         layout = simulator.world.layout
         simulator.step(layout.read_actions(action, self._action_shape, self.num_uavs)[None])
         self._slots_left -= 1
-        info = simulator.info(simulator.step_info, 0)
+        info = simulator.info(simulator.holders, 0)
         if self._viewer:
             self._viewer.add(info)
         reward = float(simulator.rewards()[0])

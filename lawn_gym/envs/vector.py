@@ -12,19 +12,23 @@ from lawn_gym.envs.face import Face
 from lawn_gym.envs.simulator import Simulator
 from lawn_gym.maths.noise import seed_key
 from lawn_gym.support.checks import Array, choose
-from lawn_gym.tasks import DEFAULT_TASK, resolve_task
+from lawn_gym.tasks import DEFAULT_TASK
 from lawn_gym.world.scenario import ScenarioSource
 
 
 class LawnVectorEnv(Face, VectorEnv):
-    """Copies of a task, stepped together. It matches `SyncVectorEnv` step for step."""
+    """Copies of a task, stepped together. They take the entries of a list of scenarios in turn.
+
+    It matches `SyncVectorEnv` step for step, except that no mask in `info` vouches for the zeros
+    that fill a reset's entries.
+    """
 
     def __init__(
         self,
         num_envs: int = 1,
         task: str = DEFAULT_TASK,
         *,
-        scenario: ScenarioSource = None,
+        scenario: ScenarioSource | Sequence[ScenarioSource] = None,
         allocation: str = "max-min",
         reward: str = "iws",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
@@ -41,8 +45,8 @@ class LawnVectorEnv(Face, VectorEnv):
             autoreset_mode = AutoresetMode(choose("autoreset_mode", autoreset_mode, modes))
         self.autoreset_mode = autoreset_mode
         self.metadata = {"autoreset_mode": autoreset_mode, "render_modes": []}
-        self.task, scenario = resolve_task(task, scenario, fields)
-        self._simulator = Simulator(scenario, num_envs, allocation, reward, num_threads)
+        scenarios = self._read_scenarios(task, scenario, fields)
+        self._simulator = Simulator(scenarios, num_envs, allocation, reward, num_threads)
         self.num_envs = int(num_envs)
         self.single_observation_space = self.world.layout.observation_space(self.num_uavs)
         self.single_action_space = self.world.layout.action_space(self.num_uavs, allocation)
@@ -63,17 +67,30 @@ class LawnVectorEnv(Face, VectorEnv):
             chosen = np.array(options.pop("reset_mask"))
             if chosen.dtype != bool or chosen.shape != (self.num_envs,):
                 raise ValueError(f"reset_mask must be a bool array of shape ({self.num_envs},).")
-        if isinstance(seed, Sequence | np.ndarray):
-            if len(seed) != self.num_envs:
-                raise ValueError(f"Give one seed, or {self.num_envs} of them, not {len(seed)}.")
-            self._simulator.reset(chosen, list(seed), options)
-        elif seed is None:
-            self._simulator.reset(chosen, (), options)
-        else:
-            seed_key(seed)
-            self._simulator.reset(chosen, range(int(seed), int(seed) + self.num_envs), options)
+        self._begin(chosen, self._spread(seed), options)
+        if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
         return self._simulator.observations(), self._info(chosen, np.zeros_like(chosen))
+
+    def reseed(self, seed: int | Sequence[int | None]) -> None:
+        """Keep the state, and draw all further noise of copy i from `seed` + i."""
+        if seed is None:
+            seed_key(seed)
+        self._simulator.reseed(self._spread(seed))
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """An attribute's value for each copy, as `SyncVectorEnv` gives it."""
+        if name in ("scenario", "ceiling"):
+            return tuple(getattr(self, f"{name}s"))
+        return (getattr(self, name),) * self.num_envs
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set the "scenario" of all copies, or of each by a list, as `SyncVectorEnv` does."""
+        if name != "scenario":
+            raise ValueError(
+                f'Only "scenario" can be set, not {name!r}. For a field, use scenario.replace.'
+            )
+        self.scenario = values
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         simulator = self._simulator
@@ -95,13 +112,23 @@ class LawnVectorEnv(Face, VectorEnv):
         info = self._info(restarted, ~restarted) | final
         return simulator.observations(), rewards, terminated, np.zeros_like(terminated), info
 
+    def _spread(self, seed: Any) -> Sequence[int | None]:
+        if seed is None:
+            return ()
+        if not isinstance(seed, Sequence | np.ndarray):
+            seed_key(seed)
+            return range(int(seed), int(seed) + self.num_envs)
+        if len(seed) != self.num_envs:
+            raise ValueError(f"Give one seed, or {self.num_envs} of them, not {len(seed)}.")
+        return list(seed)
+
     def _info(self, restarted: Array, stepped: Array) -> dict[str, Any]:
         """Gymnasium's layout: `_name` marks the copies that have `name`; the others hold 0."""
-        simulator, everyone = self._simulator, stepped.all()
-        info = simulator.info(simulator.step_info if stepped.any() else simulator.reset_info)
-        for name in list(info):
-            present = stepped | restarted if name in simulator.reset_info else stepped.copy()
-            if not everyone:
+        simulator, either = self._simulator, stepped | restarted
+        info = simulator.info(simulator.holders)
+        for name, holders in simulator.holders.items():
+            present = holders & (either if name in simulator.reset_info else stepped)
+            if np.count_nonzero(present) < self.num_envs:
                 info[name][~present] = 0
             info[f"_{name}"] = present
         return info

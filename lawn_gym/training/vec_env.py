@@ -3,9 +3,11 @@
 from typing import Any, cast
 
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from stable_baselines3.common.vec_env import VecEnv
 
+from lawn_gym.envs.face import Face, common
+from lawn_gym.settings.fields import rules_of
 from lawn_gym.support.checks import Array
 
 
@@ -22,11 +24,14 @@ class BatchVecEnv(VecEnv):
         self.batch, self.per_uav, self.offset = batch, per_uav, offset
         self.last_info: dict[str, Any] = {}
         self._core = cast(Any, batch.unwrapped)
-        self._streams = self._core.scenario.num_uavs if per_uav else 1
+        self._streams = common(batch, "num_uavs") if per_uav else 1
         spaces = batch.single_observation_space, batch.single_action_space
         if per_uav:
-            layout = self._core.world.layout
-            spaces = layout.observation_space(1), layout.action_space(1, self._core.allocation)
+            self._layout = layout = common(batch, "world").layout
+            spaces = (
+                layout.observation_space(1),
+                layout.action_space(1, common(batch, "allocation")),
+            )
         super().__init__(batch.num_envs * self._streams, *spaces)
 
     def seed(self, seed: Any = None) -> Any:
@@ -52,7 +57,7 @@ class BatchVecEnv(VecEnv):
         actions = self._actions
         if self.per_uav:
             rows = actions.reshape(self.batch.num_envs, self._streams, -1)
-            actions = self._core.world.layout.join_actions(rows)
+            actions = self._layout.join_actions(rows)
         observations, rewards, terminated, truncated, info = self.batch.step(actions)
         self.last_info = info
         rewards = np.repeat(rewards, self._streams)
@@ -72,20 +77,53 @@ class BatchVecEnv(VecEnv):
         self.batch.close()
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self._core, attr_name)] * len(list(self._get_indices(indices)))
+        if wrapper := self._wrapper_with(attr_name):
+            values = [getattr(wrapper, attr_name)] * self.batch.num_envs
+        else:
+            values = self._core.get_attr(attr_name)
+        return [values[stream // self._streams] for stream in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        """Set a wrapper's attribute, or the "scenario" of some or all copies."""
+        if attr_name == "scenario":
+            copies = {stream // self._streams for stream in self._get_indices(indices)}
+            old = self._core.get_attr("scenario")
+            self._core.set_attr(
+                "scenario", [value if i in copies else s for i, s in enumerate(old)]
+            )
+            return
         self._require_all(indices)
-        setattr(self._core, attr_name, value)
+        if wrapper := self._wrapper_with(attr_name):
+            setattr(wrapper, attr_name, value)
+        elif not isinstance(self._core, Face) or _is_fixed(self._core, attr_name):
+            self._core.set_attr(attr_name, value)
+        else:
+            setattr(self._core, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kw: Any) -> list[Any]:
         """Call the batch's method once, and repeat its result for each stream."""
         self._require_all(indices)
-        return [getattr(self.batch, method_name)(*args, **kw)] * self.num_envs
+        holder = self._wrapper_with(method_name, inherited=True) or self._core
+        return [getattr(holder, method_name)(*args, **kw)] * self.num_envs
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
+    def _wrapper_with(self, name: str, inherited: bool = False) -> VectorWrapper | None:
+        """The outermost wrapper that has this attribute, other than by passing it on."""
+        layer = self.batch
+        while isinstance(layer, VectorWrapper):
+            if hasattr(layer, name) and (inherited or not hasattr(VectorWrapper, name)):
+                return layer
+            layer = layer.env
+        return None
+
     def _require_all(self, indices: Any) -> None:
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise ValueError("The copies of a batch are one object; leave indices unset.")
+
+
+def _is_fixed(core: Face, name: str) -> bool:
+    """Whether the name stands for something that the batch was made with."""
+    made_with = ("task", "allocation", "reward", "ceiling", "link", "tracker")
+    return name in made_with or name in rules_of(core.world.scenario_class)

@@ -97,7 +97,7 @@ class BaseScenario(BaseModel):
                 others = (keyword for keyword in _KEYWORDS if keyword != name)
                 raise unknown("scenario field", name, [*rules, *others])
         if isinstance(source, cls):
-            return task, source.replace(**fields)
+            return task, source.replace(**fields) if fields else source
         if source is None:
             return task, cls.of_task(task, cls.read_fields(fields))
         if not isinstance(source, str | PathLike):
