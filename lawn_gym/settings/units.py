@@ -36,6 +36,9 @@ UNITS: dict[str, dict[str, Convert]] = {
     "m2": {"m2": _times("1"), "cm2": _times("1e-4"), "dBsm": _decibels("1")},
     "m2/s2": {"m2/s2": _times("1")},
     "m2/s3": {"m2/s3": _times("1")},
+    "m/s2": {"m/s2": _times("1")},
+    "deg": {"deg": _times("1"), "rad": _times("57.295779513082320877")},
+    "dB": {"dB": _times("1"), "dBi": _times("1")},
     "gain": {"dB": _decibels("1")},
     "fraction": {"%": _times("0.01")},
 }
