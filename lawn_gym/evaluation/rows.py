@@ -98,7 +98,4 @@ def _row(results: Record, runs: list[Record], reference: Array | None) -> Record
     audits = statistics.audit_fleet(
         _column(runs, "outages"), scenario.num_slots, per_uav(scenario, "epsilon")
     )
-    verdicts = {audit["verdict"] for audit in audits}
-    mixed = "broken" if "broken" in verdicts else "kept where judged"
-    promise = mixed if len(verdicts) > 1 else verdicts.pop()
-    return row | {"promise": promise, "audit": audits}
+    return row | {"promise": statistics.overall(audits), "audit": audits}

@@ -13,6 +13,9 @@ RESAMPLES = 2000
 # An ε is judged once its slots would hold this many outages at the promised rate.
 EXPECTED_OUTAGES = 10
 _AUDIT_EPISODES = 10
+# "kept" needs an upper bound on the rate, at this one-sided confidence, within this factor of ε.
+CONFIDENCE = 0.95
+TOLERANCE = 2.0
 
 
 def interquartile_mean(values: Array, axis: int | None = -1) -> Any:
@@ -66,6 +69,22 @@ def interval(table: Array, statistic: Callable[..., Any] = np.mean) -> tuple[Any
     return float(centre - reach), float(centre + reach)
 
 
+def upper_bound(outages: Array, slots: int) -> float:
+    """An upper confidence bound on the outage rate, from each episode's count out of `slots`.
+
+    The total is a Poisson number of bursts, one for each episode with outages. Its bound is a gamma
+    quantile that adds one burst which the sample just missed, as in Fay and Feuer's interval.
+    """
+    bursts = outages[outages > 0].astype(float)
+    # The next burst beats all m that were seen with a chance of 1/(m + 1), and may then fill its
+    # episode. So only outages that were seen to come singly can tighten the bound.
+    largest = bursts.max(initial=0.0)
+    missed = largest + (slots - largest) / (len(bursts) + 1)
+    mean, variance = bursts.sum() + missed, bursts @ bursts + missed**2
+    total = stats.gamma.ppf(CONFIDENCE, mean**2 / variance, scale=variance / mean)
+    return min(float(total) / (len(outages) * slots), 1.0)
+
+
 def audit(outages: Array, slots: int, epsilon: float) -> dict[str, Any]:
     """Judge one ε from each episode's count of outages, out of `slots` slots in each."""
     episodes, rates = len(outages), outages / slots
@@ -81,6 +100,11 @@ def audit(outages: Array, slots: int, epsilon: float) -> dict[str, Any]:
             bounds = _bootstrap((rates,), np.mean, episodes, 0.998).confidence_interval
             broken = bounds.low > epsilon
     enough = episodes >= _AUDIT_EPISODES and episodes * slots * epsilon >= EXPECTED_OUTAGES - 1e-9
+    bound = upper_bound(outages, slots)
+    if broken or not enough:
+        verdict = "broken" if broken else "too few slots"
+    else:
+        verdict = "kept" if bound <= TOLERANCE * epsilon else "inconclusive"
     return {
         "epsilon": epsilon,
         "slots": episodes * slots,
@@ -88,7 +112,8 @@ def audit(outages: Array, slots: int, epsilon: float) -> dict[str, Any]:
         "rate": float(rates.mean()),
         "rate_low": low,
         "rate_high": high,
-        "verdict": "broken" if broken else "kept" if enough else "too few slots",
+        "rate_bound": bound,
+        "verdict": verdict,
     }
 
 
@@ -100,3 +125,12 @@ def audit_fleet(outages: Array, num_slots: int, epsilons: Array) -> list[dict[st
         slots = num_slots * group.shape[0] * group.shape[2]
         audits.append(audit(group.sum(axis=(0, 2)), slots, float(epsilon)))
     return audits
+
+
+def overall(audits: list[dict[str, Any]]) -> str:
+    """The verdict on a fleet's whole promise: the worst of those on each ε."""
+    verdicts = {audit["verdict"] for audit in audits}
+    for verdict in ("broken", "inconclusive"):
+        if verdict in verdicts:
+            return verdict
+    return "kept where judged" if len(verdicts) > 1 else verdicts.pop()

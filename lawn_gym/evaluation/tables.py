@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from lawn_gym.evaluation.rows import Record
 from lawn_gym.evaluation.seeds import EVALUATION
-from lawn_gym.evaluation.statistics import EXPECTED_OUTAGES
+from lawn_gym.evaluation.statistics import CONFIDENCE, EXPECTED_OUTAGES, TOLERANCE
 from lawn_gym.tasks import task_scenario, world_of
 from lawn_gym.world.interface import World
 
@@ -124,7 +124,7 @@ def _tails(rows: list[Record], world: World) -> Table:
 
 
 def _audit(rows: list[Record], world: World) -> Table:
-    marks = {"kept": "", "broken": " (!)", "too few slots": " ?"}
+    marks = {"kept": "", "inconclusive": " ~", "broken": " (!)", "too few slots": " ?"}
     epsilons = [audit["epsilon"] for audit in rows[0]["audit"]]
     cells = [
         [
@@ -139,9 +139,10 @@ def _audit(rows: list[Record], world: World) -> Table:
         for row in rows
     ]
     caption = (
-        "Realised outage rate at each promised ε. (!) marks an excess beyond chance, and ? too few "
-        f"slots to judge: that takes {EXPECTED_OUTAGES}/ε. An honest filter has a NEES of "
-        f"{world.layout.axes}."
+        f"Realised outage rate at each promised ε. No mark means kept: at most {TOLERANCE:g}ε with "
+        f"{CONFIDENCE:.0%} confidence. (!) marks an excess beyond chance, ~ an inconclusive "
+        f"sample, and ? too few slots to judge: that takes {EXPECTED_OUTAGES}/ε. An honest filter "
+        f"has a NEES of {world.layout.axes}."
     )
     if len(epsilons) > _AUDIT_COLUMNS:
         caption += " The last column covers every ε; the JSON lists them all."
