@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 import exploits
+import verdicts
 from lawn_gym.evaluation import statistics
 
 
@@ -60,7 +63,10 @@ def test_audit_tolerates_bursts_at_the_promised_rate_and_catches_an_excess(quick
 @pytest.mark.parametrize(
     "bad, epsilon, verdict",
     [
-        ([], 1e-3, "kept"),
+        ([], 1e-2, "kept"),
+        ([], 1e-3, "inconclusive"),
+        ([1] * 80, 1e-2, "kept"),
+        ([40, 40], 1e-2, "inconclusive"),
         ([], 1e-4, "too few slots"),
         ([1], 1e-6, "too few slots"),
         ([1, 1], 1e-6, "broken"),
@@ -70,6 +76,50 @@ def test_audit_tolerates_bursts_at_the_promised_rate_and_catches_an_excess(quick
 def test_audit_of_rare_outages(bad, epsilon, verdict):
     outages = np.array(bad + [0] * (200 - len(bad)))
     assert statistics.audit(outages, 50, epsilon)["verdict"] == verdict
+
+
+def test_a_few_long_bursts_far_above_the_promise_are_not_kept():
+    outages = np.array([300, 60, 10, 5, 1, 1] + [0] * 194)  # 377, where 10 are allowed
+    assert statistics.audit(outages, 500, 1e-4)["verdict"] == "inconclusive"
+
+
+@pytest.mark.parametrize("count", [0, 1, 7, 100])
+@pytest.mark.parametrize("slots", [1, 50])
+def test_the_bound_on_whole_lost_episodes_is_the_exact_poisson_one(count, slots):
+    outages = slots * (np.arange(1000) < count)
+    assert stats.poisson.cdf(count, 1000 * statistics.upper_bound(outages, slots)) == pytest.approx(
+        0.05
+    )
+
+
+@given(st.lists(st.integers(0, 50), min_size=1, max_size=40))
+def test_the_bound_lies_above_the_rate_and_falls_with_more_of_the_same(counts):
+    once, twice = (statistics.upper_bound(np.array(counts * n), 50) for n in (1, 2))
+    assert np.mean(counts) / 50 <= twice <= once <= 1
+
+
+@pytest.mark.parametrize("pattern", verdicts.PATTERNS.values())
+def test_verdicts_seldom_err_on_clustered_outages(quick, pattern):
+    honest, triple, tenfold = (verdicts.shares(pattern, m, 200, 100) for m in (1, 3, 10))
+    assert honest["broken"] <= 0.02 and honest["kept"] > 0
+    assert triple["kept"] <= 0.05
+    assert tenfold["kept"] == 0 and tenfold["broken"] > 0.95
+    rate = pattern(np.random.default_rng(1), 0.03, 50_000).mean() / verdicts.SLOTS
+    assert rate == pytest.approx(0.03, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "each, whole",
+    [
+        (["kept", "kept"], "kept"),
+        (["kept", "too few slots"], "kept where judged"),
+        (["kept", "inconclusive", "too few slots"], "inconclusive"),
+        (["inconclusive", "broken"], "broken"),
+        (["too few slots"], "too few slots"),
+    ],
+)
+def test_a_row_takes_its_worst_verdict(each, whole):
+    assert statistics.overall([{"verdict": verdict} for verdict in each]) == whole
 
 
 def test_the_papers_filter_trips_the_mark_on_weak_echoes(cli):
