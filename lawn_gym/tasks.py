@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lawn_gym.cell.world import Cell
@@ -41,17 +40,16 @@ def resolve_task(task: str, source: object, fields: Mapping[str, Any] | None) ->
 
     A file's `base` wins over `task`, and so does the world of a scenario.
     """
-    from lawn_gym.settings.documents import read_document
-    from lawn_gym.world.scenario import BaseScenario
+    from lawn_gym.world.scenario import BaseScenario, read_source
 
     world = world_of(choose("task", task, TASKS))
     if isinstance(source, BaseScenario):
         world = world_of(source)
-    elif isinstance(source, str | PathLike):
-        path = Path(source).expanduser()
-        base = read_document(path).get("base", task)
+    elif isinstance(source, str | PathLike | Mapping):
+        written, path = read_source(source)
+        base = written.get("base", task)
         try:
             world = world_of(choose("task", base.strip() if isinstance(base, str) else base, TASKS))
         except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
+            raise ValueError(f"{path or 'scenario'}: {error}") from None
     return world.scenario_class.resolve(task if task in world.tasks else None, source, fields)

@@ -100,20 +100,19 @@ class BaseScenario(BaseModel):
             return task, source.replace(**fields) if fields else source
         if source is None:
             return task, cls.of_task(task, cls.read_fields(fields))
-        if not isinstance(source, str | PathLike):
+        if not isinstance(source, str | PathLike | Mapping):
             raise ValueError(
-                f"scenario must be a {cls.__name__} or the path of a file, not "
-                f"{reprlib.repr(source)}. Pass single fields as keywords."
+                f"scenario must be a {cls.__name__}, the path of a file, or a dictionary of a "
+                f"file's contents, not {reprlib.repr(source)}."
             )
-        path = Path(source).expanduser()
-        changes, written = cls.read_fields(fields), read_document(path)
+        changes, (written, path) = cls.read_fields(fields), read_source(source)
         try:
             _check_version(written.pop("version", FORMAT_VERSION))
             base = written.pop("base", task)
             base = choose("task", base.strip() if isinstance(base, str) else base, cls.tasks)
             return base, cls.of_task(base, cls.read_fields(written, path) | changes)
         except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
+            raise ValueError(f"{path or 'scenario'}: {error}") from None
 
     @classmethod
     def read_fields(cls, written: Mapping[str, Any], file: Path | None = None) -> dict[str, Any]:
@@ -154,7 +153,17 @@ class BaseScenario(BaseModel):
             )
 
 
-ScenarioSource = BaseScenario | str | PathLike[str] | None
+ScenarioSource = BaseScenario | str | PathLike[str] | Mapping[str, Any] | None
+
+
+def read_source(
+    source: str | PathLike[str] | Mapping[str, Any],
+) -> tuple[dict[str, Any], Path | None]:
+    """What a scenario file or a dictionary holds, and the file's path."""
+    if isinstance(source, Mapping):
+        return fold_keys(source.items()), None
+    path = Path(source).expanduser()
+    return read_document(path), path
 
 
 def per_uav(scenario: BaseScenario, name: str) -> Array:
