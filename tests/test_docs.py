@@ -25,7 +25,7 @@ def pages_with(language):
 @pytest.mark.parametrize("page", pages_with("python"))
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for text in blocks(page, "toml"):
+    for text in blocks(page, "toml")[:1]:
         (tmp_path / "site.toml").write_text(text)
     for code in blocks(page, "python"):
         names = {}

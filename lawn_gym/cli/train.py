@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from lawn_gym.cli import options
+from lawn_gym.settings.documents import read_document
 from lawn_gym.support.checks import require_extra
 
 
@@ -42,11 +43,15 @@ def train(
     recipe = read_recipe(recipe_file, given)
     if stored and not (file or changes):
         scenario = stored[1]
+        if not task and "task" not in (read_document(recipe_file) if recipe_file else {}):
+            given["task"] = stored[0].task
     else:
         base, scenario = options.choose_scenario(
             task, file, options.read_changes(changes), recipe.task
         )
-        recipe = recipe.model_copy(update={"task": base})
+        given["task"] = base
+    # Only now is the world known, whose defaults fill the rest.
+    recipe = read_recipe(recipe_file, given, scenario)
 
     with options.progress_bar() as bar:
         work, told = bar.add_task(f"{recipe.algo} on {recipe.task}", total=recipe.steps), set()

@@ -11,6 +11,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from lawn_gym.envs.vector import LawnVectorEnv
 from lawn_gym.support.checks import choose
 from lawn_gym.training.recipe import HYPERPARAMETERS, Recipe
+from lawn_gym.training.variety import training_scenarios
 from lawn_gym.training.vec_env import BatchVecEnv
 from lawn_gym.world.scenario import BaseScenario
 from lawn_gym.wrappers import VectorFoldSymmetry, VectorShapedReward
@@ -25,7 +26,7 @@ def make_streams(recipe: Recipe, scenario: BaseScenario) -> BatchVecEnv:
     batch: Any = LawnVectorEnv(
         copies,
         recipe.task,
-        scenario=scenario,
+        scenario=training_scenarios(recipe, scenario, copies),
         allocation=recipe.allocation,
         autoreset_mode="SameStep",
     )

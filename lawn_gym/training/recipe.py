@@ -1,13 +1,15 @@
 """What to train, and how: the contents of a recipe file."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from lawn_gym.settings.documents import read_document
+from lawn_gym.settings.documents import fold_keys, read_document
 from lawn_gym.support.checks import choose, unknown
-from lawn_gym.tasks import DEFAULT_TASK, TASKS
+from lawn_gym.tasks import DEFAULT_TASK, TASKS, task_scenario, world_of
+from lawn_gym.world.scenario import BaseScenario
 
 # A recipe's own hyperparameters go on top of these, and these on top of the library's.
 HYPERPARAMETERS: dict[str, dict[str, Any]] = {
@@ -38,10 +40,17 @@ class Recipe(BaseModel):
     evaluations: int = Field(20, ge=1, le=10_000)
     evaluation_episodes: int = Field(32, ge=1, le=10_000)
     hyperparameters: dict[str, bool | int | float | str] = {}
+    scenarios: list[dict[str, Any]] = []
+    vary: dict[str, Any] = {}
 
 
-def read_recipe(path: Path | None, changes: dict[str, Any]) -> Recipe:
-    """The default recipe, or that of a TOML file, with `changes` on top."""
+def read_recipe(
+    path: Path | None, changes: dict[str, Any], scenario: BaseScenario | None = None
+) -> Recipe:
+    """The default recipe of the task's world, with a TOML file and then `changes` on top.
+
+    `scenario` is the run's own, if it is not the task's.
+    """
     if path and path.suffix.lower() != ".toml":
         raise ValueError(f"{path}: a recipe is a .toml file. The folder agents/ has examples.")
     written = read_document(path) if path else {}
@@ -53,6 +62,13 @@ def read_recipe(path: Path | None, changes: dict[str, Any]) -> Recipe:
         for name in fields:
             if name not in Recipe.model_fields:
                 raise unknown("recipe field", name, Recipe.model_fields)
+        usual = world_of(task := choose("task", fields.get("task", DEFAULT_TASK), TASKS)).recipe
+        fields = _with_defaults(fields, usual, task, scenario)
+        if isinstance(fields.get("vary"), dict):
+            fields["vary"] = fold_keys(fields["vary"].items())
+        if isinstance(fields.get("scenarios"), list):  # A run keeps their contents, not the paths.
+            folder = path.parent if path else Path()
+            fields["scenarios"] = [_read_entry(folder, entry) for entry in fields["scenarios"]]
         try:
             recipe = Recipe(**fields)
         except ValidationError as error:
@@ -60,8 +76,7 @@ def read_recipe(path: Path | None, changes: dict[str, Any]) -> Recipe:
             raise ValueError(
                 f"{first['loc'][0]}: {first['msg']}, not {first['input']!r}."
             ) from None
-        choose("task", recipe.task, TASKS)
-        algo = str(written.get("algo", "ppo")).strip().lower()
+        algo = str(written.get("algo", usual.get("algo", "ppo"))).strip().lower()
         if written.get("hyperparameters") and algo != recipe.algo:
             raise ValueError(f"its hyperparameters are for {algo}. Edit it, or leave out --algo.")
         if not all(1 <= width <= 4096 for width in recipe.layers):
@@ -69,3 +84,32 @@ def read_recipe(path: Path | None, changes: dict[str, Any]) -> Recipe:
     except ValueError as error:
         raise ValueError(f"{path}: {error}" if path else str(error)) from None
     return recipe
+
+
+def _with_defaults(
+    fields: dict[str, Any], usual: Mapping[str, Any], task: str, scenario: BaseScenario | None
+) -> dict[str, Any]:
+    if set(fields) == set(Recipe.model_fields):  # a stored run's, whatever the defaults are today
+        return fields
+    defaults, algo = dict(usual), usual.get("algo", "ppo")
+    tuned = defaults.pop("hyperparameters", {})
+    own = fields.get("hyperparameters", {})
+    if fields.get("algo", algo) == algo and isinstance(own, dict):
+        fields = fields | {"hyperparameters": dict(tuned) | own}
+    # The world's variety must not override a scenario or a field that the user chose.
+    if "scenarios" in fields:
+        defaults.pop("vary", None)
+    elif scenario is not None and "vary" in defaults:
+        plain = task_scenario(task)
+        defaults["vary"] = {
+            name: choice
+            for name, choice in defaults["vary"].items()
+            if getattr(scenario, name) == getattr(plain, name)
+        }
+    return defaults | fields
+
+
+def _read_entry(folder: Path, entry: object) -> object:
+    if isinstance(entry, str):
+        return read_document(folder / Path(entry).expanduser())
+    return fold_keys(entry.items()) if isinstance(entry, dict) else entry

@@ -1,0 +1,87 @@
+"""What a recipe may ask for: many scenarios, and the defaults of its world."""
+
+import json
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from lawn_gym import Scenario
+from lawn_gym.cell.world import Cell
+from lawn_gym.training import learner
+from lawn_gym.training.recipe import read_recipe
+from tests.helpers import SHORT
+from tests.test_training import QUICK, TINY, record, tiny
+
+
+def played(folder, text, scenario=None):
+    (folder / "recipe.toml").write_text(text)
+    recipe = read_recipe(folder / "recipe.toml", {})
+    return learner.make_streams(recipe, scenario or Scenario()).get_attr("scenario")[::4]
+
+
+def test_each_copy_draws_its_fields_evenly(tmp_path):
+    text = """streams = 128
+    [vary]
+    total_power = ["30 dBm", "0.5 W"]
+    transmit_antennas = { from = 1, to = 32 }
+    process_noise = { from = 1e-2, to = 1e2, scale = "log" }
+    carrier_frequency = { from = "20 GHz", to = "52 GHz" }"""
+    copies = played(tmp_path, text)
+    assert Counter(s.total_power for s in copies) == {1: 16, 0.5: 16}
+    assert sorted(s.transmit_antennas for s in copies) == list(range(1, 33))
+    assert Counter(np.log10(s.process_noise) // 1 for s in copies) == {-2: 8, -1: 8, 0: 8, 1: 8}
+    assert sorted(0.299792458 // s.wavelength for s in copies) == list(range(20, 52))
+    assert copies == played(tmp_path, text) != played(tmp_path, f"seed = 1\n{text}")
+
+
+def test_listed_scenarios_start_from_their_base_or_else_from_the_runs(tmp_path):
+    (tmp_path / "a.yaml").write_text("base: LAWN-Gusty-v0")
+    own = Scenario(total_power=2)
+    copies = played(tmp_path, 'streams = 12\nscenarios = ["a.yaml", { altitude = 50 }]', own)
+    gusty = Scenario(process_noise=100)
+    assert copies == [gusty, own.replace(altitude=50), gusty]
+
+
+def test_a_varied_run_resumes_without_its_files(cli, tmp_path):
+    (tmp_path / "a.json").write_text(json.dumps({"altitude": 50}))
+    more = 'scenarios = ["a.json", {}]\nvary = { total_power = [1, 2] }'
+    assert cli(*tiny(tmp_path, more=more), "--steps", 40)[0] == 0
+    (tmp_path / "a.json").unlink()
+    assert cli("train", "--resume", "--steps", 80, "--out", tmp_path / "run")[0] == 0
+    assert record(tmp_path)["recipe"]["scenarios"] == [{"altitude": 50}, {}]
+
+
+@pytest.mark.parametrize(
+    "text, message",
+    [
+        ("vary = { altitud = [1] }", "Did you mean 'altitude'"),
+        ("vary = { altitude = 5 }", "altitude: write a list"),
+        ("vary = { altitude = { from = 50, to = 5 } }", "lower end first"),
+        ("vary = { rings = { from = 1.5, to = 5 } }", "whole numbers"),
+        ("vary = { num_uavs = [2, 3] }", "spaces"),
+        ("scenarios = [{ num_uavs = 2 }]", "spaces"),
+        ("streams = 4\nscenarios = [{}, {}]", "Raise streams"),
+        ('scenarios = ["absent.toml"]', "no such file"),
+    ],
+)
+def test_bad_variety_is_refused(refused, tmp_path, text, message):
+    (tmp_path / "recipe.toml").write_text(text)
+    assert message in refused("train", tmp_path / "recipe.toml", "--out", tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_world_has_defaults_of_its_own(cli, tmp_path, monkeypatch):
+    vary = {"altitude": [40, 60], "total_power": [1, 2]}
+    usual = {"margin": 0.5, "layers": [3], "vary": vary, "hyperparameters": {"gamma": 0.5}}
+    monkeypatch.setattr(Cell, "recipe", usual)
+    (tmp_path / "recipe.toml").write_text(f"{TINY}[hyperparameters]\n{QUICK['ppo']}")
+    command = "train", tmp_path / "recipe.toml", *SHORT, "--out", tmp_path / "run", "--steps", 40
+    assert cli(*command, "--set", "altitude=70")[0] == 0
+    stored = record(tmp_path)["recipe"]
+    assert (stored["margin"], stored["layers"]) == (0.5, [8, 8])
+    assert stored["vary"] == {"total_power": [1, 2]}
+    assert stored["hyperparameters"] == {"gamma": 0.5, "n_steps": 5, "batch_size": 40}
+    assert read_recipe(None, {"algo": "sac"}).hyperparameters == {}
+    monkeypatch.setattr(Cell, "recipe", {"hyperparameters": {"ent_coef": 0.1}})
+    assert cli("train", "--resume", "--out", tmp_path / "run")[0] == 0
