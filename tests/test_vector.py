@@ -33,7 +33,13 @@ def step_both(native, other, steps):
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
 @pytest.mark.parametrize(
     "keywords",
-    [{}, {"allocation": "agent"}, {"destinations": "opposite", "start_radius": (0, 0.5)}],
+    [
+        {},
+        {"allocation": "agent"},
+        {"destinations": "opposite", "start_radius": (0, 0.5)},
+        {"max_episode_steps": 2},
+        {"max_episode_steps": 3},
+    ],
 )
 def test_matches_sync_across_episode_ends_and_partial_resets(mode, keywords):
     native, sync = pair(mode, **keywords)
@@ -82,6 +88,17 @@ def test_matches_sync_under_gymnasium_wrappers():
     counted.reset(seed=0)
     steps = [counted.step(np.zeros((2, 8))) for _ in range(3)]
     np.testing.assert_allclose(steps[-1][4]["episode"]["r"], sum(step[1] for step in steps))
+
+
+def test_a_batch_draws_what_single_copies_do():
+    native, sync = (
+        gym.make_vec("LAWN-v0", 2, mode, render_mode="rgb_array", duration=0.04)
+        for mode in (None, "sync")
+    )
+    native.reset(seed=0), sync.reset(seed=0)
+    for steps in (1, 3):
+        step_both(native, sync, steps)
+        assert_same(native.render(), sync.render())
 
 
 def test_a_bad_action_in_one_copy_moves_none():

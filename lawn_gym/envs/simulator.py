@@ -21,6 +21,7 @@ _DERIVED = {
     "terms",
     "holders",
     "reset_info",
+    "_lengths",
     "_starts",
     "_destinations",
     "_groups",
@@ -135,6 +136,12 @@ class Simulator:
 
         threads.split(play, len(self.copies), self.threads)
 
+    def cut_off(self, slots: int) -> Array:
+        """End the episodes that have played this many slots, and tell which they are."""
+        over = self._lengths - self.copies["slots_left"] >= slots
+        self.copies["slots_left"][over] = 0
+        return over
+
     def require_started(self) -> None:
         if not self.copies["episode"].all():
             raise ResetNeeded("No episode has started. Call reset() first.")
@@ -181,6 +188,7 @@ class Simulator:
         constants = gather([physics.constants[0] for physics in places])
         self.state = State(constants, self.copies, self.uavs, self.blocks)
         self.terms = Terms(self.allocation, constants, gather([p.ceiling for p in places]))
+        self._lengths = gather([physics.scenario.num_slots for physics in places])
         self._starts = gather([physics.starts for physics in places])
         self._destinations = gather([physics.destinations for physics in places])
         for name in self.playing[0].fleet:

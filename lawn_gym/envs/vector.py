@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium import logger
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
@@ -11,9 +12,10 @@ from gymnasium.vector.utils import batch_space
 from lawn_gym.envs.face import Face
 from lawn_gym.envs.simulator import Simulator
 from lawn_gym.maths.noise import seed_key
-from lawn_gym.support.checks import Array, choose
+from lawn_gym.support.checks import Array, choose, whole
 from lawn_gym.tasks import DEFAULT_TASK
 from lawn_gym.world.scenario import ScenarioSource
+from lawn_gym.world.viewer import FRAMES_PER_SECOND, BaseViewer
 
 
 class LawnVectorEnv(Face, VectorEnv):
@@ -22,6 +24,13 @@ class LawnVectorEnv(Face, VectorEnv):
     It matches `SyncVectorEnv` step for step, except that no mask in `info` vouches for the zeros
     that fill a reset's entries.
     """
+
+    metadata: dict[str, Any] = {  # noqa: RUF012
+        "render_modes": ["rgb_array"],
+        "render_fps": FRAMES_PER_SECOND,
+    }
+    max_episode_steps: int | None = None
+    _viewers: Sequence[BaseViewer] = ()
 
     def __init__(
         self,
@@ -33,18 +42,19 @@ class LawnVectorEnv(Face, VectorEnv):
         reward: str = "iws",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         num_threads: int | None = None,
-        render_mode: None = None,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
         **fields: Any,
     ) -> None:
         if render_mode is not None:
-            raise ValueError(
-                'The native batch does not render. Use gym.make, or vectorization_mode="sync".'
-            )
+            choose("render_mode", render_mode, LawnVectorEnv.metadata["render_modes"])
+        if max_episode_steps not in (None, -1):  # −1 is Gymnasium's word for no limit.
+            self.max_episode_steps = whole("max_episode_steps", max_episode_steps, 1, 2**62)
         if not isinstance(autoreset_mode, AutoresetMode):
             modes = [mode.value for mode in AutoresetMode]
             autoreset_mode = AutoresetMode(choose("autoreset_mode", autoreset_mode, modes))
         self.autoreset_mode = autoreset_mode
-        self.metadata = {"autoreset_mode": autoreset_mode, "render_modes": []}
+        self.metadata = LawnVectorEnv.metadata | {"autoreset_mode": autoreset_mode}
         scenarios = self._read_scenarios(task, scenario, fields)
         self._simulator = Simulator(scenarios, num_envs, allocation, reward, num_threads)
         self.num_envs = int(num_envs)
@@ -52,6 +62,10 @@ class LawnVectorEnv(Face, VectorEnv):
         self.single_action_space = self.world.layout.action_space(self.num_uavs, allocation)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.render_mode = render_mode
+        if render_mode is not None:
+            playing = self._simulator.playing
+            self._viewers = [self.world.viewer(p.scenario, p.ceiling, False) for p in playing]
 
     def reset(
         self,
@@ -68,6 +82,7 @@ class LawnVectorEnv(Face, VectorEnv):
             if chosen.dtype != bool or chosen.shape != (self.num_envs,):
                 raise ValueError(f"reset_mask must be a bool array of shape ({self.num_envs},).")
         self._begin(chosen, self._spread(seed), options)
+        self._follow(chosen, np.zeros_like(chosen))
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
         return self._simulator.observations(), self._info(chosen, np.zeros_like(chosen))
@@ -104,13 +119,36 @@ class LawnVectorEnv(Face, VectorEnv):
         simulator.step(self.world.layout.read_actions(actions, shape, self.num_uavs))
         rewards = np.where(restarted, 0.0, simulator.rewards())
         terminated = simulator.finished() & ~restarted
+        truncated = np.zeros_like(terminated)
+        if self.max_episode_steps:
+            truncated = simulator.cut_off(self.max_episode_steps) & ~restarted
+        ended = terminated | truncated
         final: dict[str, Any] = {}
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and terminated.any():
-            final, restarted = self._final_info(terminated), terminated
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and ended.any():
+            final, restarted = self._final_info(ended), ended
         if restarted.any():
             simulator.reset(restarted)
+        if self._viewers:
+            self._follow(restarted, ~restarted)
         info = self._info(restarted, ~restarted) | final
-        return simulator.observations(), rewards, terminated, np.zeros_like(terminated), info
+        return simulator.observations(), rewards, terminated, truncated, info
+
+    def render(self) -> tuple[Array, ...] | None:
+        """A frame for each copy."""
+        if not self._viewers:
+            logger.warn('Nothing to draw: pass render_mode="rgb_array" to gym.make_vec.')
+            return None
+        self._simulator.require_started()
+        return tuple(viewer.draw() for viewer in self._viewers)
+
+    def _follow(self, restarted: Array, stepped: Array) -> None:
+        simulator, viewers = self._simulator, list(self._viewers)
+        for i, viewer in enumerate(viewers):
+            if restarted[i]:
+                viewers[i] = self._start_viewer(viewer, i)
+            elif stepped[i]:
+                viewer.add(simulator.info(simulator.playing[i].step_info, i))
+        self._viewers = viewers
 
     def _spread(self, seed: Any) -> Sequence[int | None]:
         if seed is None:
