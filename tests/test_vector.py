@@ -9,7 +9,8 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import vector as wrappers
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize, VecVideoRecorder
 
 import lawn_gym
 from tests.helpers import ROOT, assert_matches_sync, assert_same, python, rollout
@@ -177,9 +178,10 @@ print(lawn_gym.__file__, env.step([0] * 8)[1] > 0.9)
     assert not list(tmp_path.rglob("*.nbi"))
 
 
-def test_sb3_face_matches_dummy_vec_env():
-    native = lawn_gym.sb3_vec_env("LAWN-v0", 3, **BRIEF)
-    dummy = DummyVecEnv([lambda: gym.make("LAWN-v0", **BRIEF)] * 3)
+@pytest.mark.parametrize("keywords", [BRIEF, {"max_episode_steps": 3}])
+def test_sb3_face_matches_dummy_vec_env(keywords):
+    native = lawn_gym.sb3_vec_env("LAWN-v0", 3, **keywords)
+    dummy = DummyVecEnv([lambda: Monitor(gym.make("LAWN-v0", **keywords))] * 3)
     for envs in (native, dummy):
         envs.seed(5)
         envs.set_options({"positions": [[1, 2], [3, 4], [5, 6], [7, 8]]})
@@ -190,7 +192,11 @@ def test_sb3_face_matches_dummy_vec_env():
         assert_same(ours, theirs)
         for info, other in zip(infos, their_infos, strict=True):
             assert ("terminal_observation" in info) == (step % 3 == 0)
-            assert_same(info, {name: other[name] for name in info})
+            if info:
+                episodes = info.pop("episode"), other.pop("episode")
+                assert episodes[0]["l"] == episodes[1]["l"] == 3
+                assert episodes[0]["r"] == pytest.approx(episodes[1]["r"], abs=1e-6)
+                assert_same(info, other)
     assert_same(native.last_info["rate"][2], their_infos[2]["rate"])
 
 
@@ -201,6 +207,19 @@ def test_sb3_face_trains_under_its_wrappers():
     assert lawn_gym.policies.make("hover", envs).predict(envs.get_original_obs())[0].shape == (8, 8)
     with pytest.raises(ValueError, match="SameStep"):
         lawn_gym.sb3_vec_env(gym.make_vec("LAWN-v0", 2))
+
+
+def test_sb3_face_logs_episodes_and_records_video(tmp_path):
+    envs = lawn_gym.sb3_vec_env("LAWN-v0", 2, render_mode="rgb_array", **BRIEF)
+    model = PPO("MlpPolicy", envs, n_steps=4, batch_size=8, seed=0).learn(8)
+    assert [episode["l"] for episode in model.ep_info_buffer] == [3, 3]
+    envs = VecMonitor(envs, info_keywords=("outage_capacity",))
+    envs = VecVideoRecorder(envs, str(tmp_path), lambda step: step == 0, video_length=2)
+    envs.reset()
+    infos = [envs.step(np.zeros((2, 8)))[3] for _ in range(3)][-1]
+    envs.close()
+    assert infos[1]["episode"]["outage_capacity"].min() > 1e8
+    assert [path.stat().st_size > 5000 for path in tmp_path.glob("*.mp4")] == [True]
 
 
 @pytest.mark.filterwarnings("error")

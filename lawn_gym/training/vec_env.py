@@ -1,5 +1,6 @@
 """Stable-Baselines3's view of the native batch."""
 
+import time
 from typing import Any, cast
 
 import numpy as np
@@ -14,8 +15,8 @@ from lawn_gym.support.checks import Array
 class BatchVecEnv(VecEnv):
     """One stream for each copy or, with `per_uav`, for each UAV of each copy.
 
-    The streams' dictionaries hold only what Stable-Baselines3 reads. `last_info` has the rest, as
-    the batch's arrays; after a last slot they are under "final_info".
+    A stream's dictionary is empty but at the end of an episode. It then has the last slot's `info`,
+    and what Stable-Baselines3 reads. `last_info` has every slot's, as the batch's arrays.
     """
 
     def __init__(self, batch: VectorEnv, per_uav: bool = False, offset: float = 0.0) -> None:
@@ -33,6 +34,9 @@ class BatchVecEnv(VecEnv):
                 layout.action_space(1, common(batch, "allocation")),
             )
         super().__init__(batch.num_envs * self._streams, *spaces)
+        self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
+        self._started = time.time()
+        self.metadata = batch.metadata | self.metadata
 
     def seed(self, seed: Any = None) -> Any:
         # The library adds each stream's index, which would wrap round in a NumPy integer.
@@ -46,9 +50,10 @@ class BatchVecEnv(VecEnv):
             )
         seeds: Any = self._seeds[: self.batch.num_envs]
         observations, self.last_info = self.batch.reset(seed=seeds, options=options)
+        self._returns[:], self._lengths[:] = 0, 0
         self._reset_seeds()
         self._reset_options()
-        return observations.reshape(self.num_envs, -1)
+        return self._split(observations)
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions
@@ -65,13 +70,35 @@ class BatchVecEnv(VecEnv):
             parts = (info, info.get("final_info", {}))
             rewards = np.sum([p["shaped_reward"] for p in parts if "shaped_reward" in p], 0).ravel()
         dones = np.repeat(terminated | truncated, self._streams)
+        rewards = rewards + self.offset
+        self._returns += rewards
+        self._lengths += 1
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         for stream in np.flatnonzero(dones).tolist():
-            copy, uav = divmod(stream, self._streams)
-            last = info["final_obs"][copy].reshape(self._streams, -1)[uav]
-            infos[stream] = {"terminal_observation": last, "TimeLimit.truncated": False}
-        rewards = (rewards + self.offset).astype(np.float32)
-        return observations.reshape(self.num_envs, -1), rewards, dones, infos
+            infos[stream] = self._finish(stream, info, not terminated[stream // self._streams])
+        return self._split(observations), rewards.astype(np.float32), dones, infos
+
+    def _split(self, observations: Array) -> Array:
+        return observations.reshape(self.num_envs, -1) if self.per_uav else observations
+
+    def _finish(self, stream: int, info: dict[str, Any], truncated: bool) -> dict[str, Any]:
+        copy, uav = divmod(stream, self._streams)
+        final, last = info["final_info"], info["final_obs"][copy]
+        episode = {"r": float(self._returns[stream]), "l": int(self._lengths[stream])}
+        self._returns[stream], self._lengths[stream] = 0, 0
+        return {
+            **{
+                name: value[copy]
+                for name, value in final.items()
+                if isinstance(value, np.ndarray) and f"_{name}" in final and final[f"_{name}"][copy]
+            },
+            "terminal_observation": last.reshape(self._streams, -1)[uav] if self.per_uav else last,
+            "TimeLimit.truncated": truncated,
+            "episode": episode | {"t": round(time.time() - self._started, 6)},
+        }
+
+    def get_images(self) -> list[Any]:
+        return list(self.batch.render() or ())
 
     def close(self) -> None:
         self.batch.close()
