@@ -25,6 +25,10 @@ _KEYWORDS = ("scenario", "allocation", "reward", "render_mode", "num_threads", "
 Pair = tuple[float, float]
 
 
+class UnknownField(ValueError):
+    name: str
+
+
 def default_epsilon(num_uavs: int) -> tuple[float, ...]:
     return tuple((1e-2, 1e-3, 1e-4, 1e-6)[uav % 4] for uav in range(num_uavs))
 
@@ -33,6 +37,9 @@ class BaseScenario(BaseModel):
     """Every constant of one network, frozen and validated, in SI units."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
+    # The task that this one started from, and whether a file stated it. It is no field, so that
+    # scenarios with equal constants are equal.
+    __slots__ = ("_origin",)
 
     tasks: ClassVar[Mapping[str, Task]]
     # The fields that may list one entry for each UAV.
@@ -61,7 +68,28 @@ class BaseScenario(BaseModel):
         kept = self.model_dump()
         if self.epsilon == default_epsilon(self.num_uavs):
             del kept["epsilon"]
-        return self.restore(kept | self.read_fields(fields))
+        return self.restore(kept | self.read_fields(fields))._from(*self._base)
+
+    def __getstate__(self) -> dict[Any, Any]:
+        return super().__getstate__() | {"origin": self._base}
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state)
+        self._from(*state.get("origin", (None, False)))
+
+    def __copy__(self) -> Self:
+        return super().__copy__()._from(*self._base)
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        return super().__deepcopy__(memo)._from(*self._base)
+
+    @property
+    def _base(self) -> tuple[str | None, bool]:
+        return getattr(self, "_origin", (None, False))
+
+    def _from(self, task: str | None, stated: bool) -> Self:
+        object.__setattr__(self, "_origin", (task, stated))
+        return self
 
     @property
     def num_slots(self) -> int:
@@ -80,7 +108,7 @@ class BaseScenario(BaseModel):
         # A task's own starts fit only its own number of UAVs.
         if fields.get("num_uavs", count) != count:
             kept.pop("positions", None)
-        return cls.restore(kept | dict(fields))
+        return cls.restore(kept | dict(fields))._from(task, False)
 
     @classmethod
     def resolve(
@@ -88,15 +116,21 @@ class BaseScenario(BaseModel):
     ) -> tuple[str, Self]:
         """The task to start from, and the scenario or file `source` with `fields` changed.
 
-        A file's `base` wins over `task`, which is this world's first if None.
+        A file's `base` wins over `task`, also once it is a scenario. The task that a scenario
+        merely came from wins only over this world's first, which None stands for.
         """
-        task, fields = task or next(iter(cls.tasks)), fields or {}
+        first, fields = next(iter(cls.tasks)), fields or {}
+        task = task or first
         rules = reading.rules_of(cls)
         for name in fold_keys(fields.items()):
             if name not in rules:
                 others = (keyword for keyword in _KEYWORDS if keyword != name)
-                raise unknown("scenario field", name, [*rules, *others])
+                error = UnknownField(unknown("scenario field", name, [*rules, *others]))
+                error.name = name
+                raise error
         if isinstance(source, cls):
+            base, stated = source._base
+            task = base if base and (stated or task == first) else task
             return task, source.replace(**fields) if fields else source
         if source is None:
             return task, cls.of_task(task, cls.read_fields(fields))
@@ -108,9 +142,10 @@ class BaseScenario(BaseModel):
         changes, (written, path) = cls.read_fields(fields), read_source(source)
         try:
             _check_version(written.pop("version", FORMAT_VERSION))
-            base = written.pop("base", task)
+            stated, base = "base" in written, written.pop("base", task)
             base = choose("task", base.strip() if isinstance(base, str) else base, cls.tasks)
-            return base, cls.of_task(base, cls.read_fields(written, path) | changes)
+            scenario = cls.of_task(base, cls.read_fields(written, path) | changes)
+            return base, scenario._from(base, stated)
         except ValueError as error:
             raise ValueError(f"{path or 'scenario'}: {error}") from None
 
