@@ -1,10 +1,16 @@
+import copy
+import pickle
+
 import gymnasium as gym
+import numpy as np
 import pydantic
 import pytest
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.vector import AutoresetMode
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lawn_gym import Scenario
+from lawn_gym import Scenario, evaluate
 from lawn_gym.tasks import TASKS, resolve_task
 
 TEXTS = {
@@ -145,3 +151,57 @@ def test_any_value_gives_a_scenario_or_an_error_that_names_a_field(name, value):
         assert str(error).split(":")[0] in Scenario.model_fields
     else:
         assert scenario.replace() == scenario
+
+
+def test_a_scenario_remembers_its_base(tmp_path):
+    path = tmp_path / "site.toml"
+    path.write_text('base = "LAWN-Gusty-v0"')
+    stated, inherited = Scenario.from_file(path), gym.make("LAWN-Gusty-v0").unwrapped.scenario
+    plain = Scenario(process_noise=100)
+    assert stated == inherited == plain and len({stated, inherited, plain}) == 1
+    for keep in (
+        Scenario.replace,
+        copy.copy,
+        copy.deepcopy,
+        lambda s: pickle.loads(pickle.dumps(s)),
+    ):
+        tasks = [
+            resolve_task(task, keep(scenario), {"duration": 2})[0]
+            for scenario in (stated, inherited, plain)
+            for task in ("LAWN-v0", "LAWN-WeakEcho-v0")
+        ]
+        assert [task.split("-")[1] for task in tasks] == ["Gusty"] * 3 + [
+            "WeakEcho",
+            "v0",
+            "WeakEcho",
+        ]
+    scores = [
+        evaluate("ppo", episodes=1, **keywords)[0]["capacity"]
+        for keywords in (
+            {"task": "LAWN-Gusty-v0"},
+            {"scenario": path},
+            {"scenario": stated},
+            {"scenario": plain},
+        )
+    ]
+    assert scores[0] == scores[1] == scores[2] != scores[3]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("task", TASKS)
+def test_a_spec_goes_through_json(task):
+    scenario = gym.make(task, total_bandwidth="5 kHz").unwrapped.scenario
+    env = gym.make("LAWN-v0", scenario=scenario, epsilon=np.full(scenario.num_uavs, 0.1))
+    again = gym.make(EnvSpec.from_json(env.spec.to_json())).unwrapped
+    assert (again.task, again.scenario) == (
+        task,
+        scenario.replace(epsilon=[0.1] * scenario.num_uavs),
+    )
+    batch = gym.make_vec(task, 2, scenario=[scenario, None], autoreset_mode=AutoresetMode.SAME_STEP)
+    assert gym.make_vec(EnvSpec.from_json(batch.spec.to_json())).scenarios == batch.scenarios
+
+
+@pytest.mark.parametrize("kind", [TypeError, ValueError])
+def test_an_unknown_keyword_is_both_errors(kind):
+    with pytest.raises(kind, match="unexpected keyword argument 'frameskip'"):
+        gym.make("LAWN-v0", frameskip=1)

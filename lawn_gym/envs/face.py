@@ -1,6 +1,9 @@
 """What the single and the batched environment share: their task, scenarios and seeds."""
 
+import dataclasses
 from collections.abc import Mapping
+from enum import Enum
+from os import PathLike, fspath
 from typing import Any
 
 import numpy as np
@@ -10,13 +13,31 @@ from lawn_gym.support.checks import Array, choose
 from lawn_gym.tasks import resolve_task
 from lawn_gym.world.interface import World
 from lawn_gym.world.physics import Terms
-from lawn_gym.world.scenario import BaseScenario
+from lawn_gym.world.scenario import BaseScenario, UnknownField
+from lawn_gym.world.template import as_table
 from lawn_gym.world.viewer import BaseViewer
+
+
+class UnknownKeyword(TypeError, ValueError):
+    """Libraries that offer keywords of their own try again after Python's usual TypeError."""
 
 
 class Face:
     task: str  # the id that the scenario starts from
     _simulator: Simulator
+
+    @property
+    def spec(self) -> Any:
+        return vars(self).get("spec")
+
+    @spec.setter
+    def spec(self, spec: Any) -> None:
+        """Gymnasium sets this. Its keywords are kept in forms that `to_json` can write."""
+        if spec is not None:
+            task = spec.kwargs.get("task", self.task)
+            keywords = {name: _plain(value, task) for name, value in spec.kwargs.items()}
+            spec = dataclasses.replace(spec, kwargs=keywords)
+        vars(self)["spec"] = spec
 
     @property
     def world(self) -> World:
@@ -71,7 +92,10 @@ class Face:
     def _read_scenarios(self, task: str, source: object, fields: Mapping[str, Any]) -> list[Any]:
         """Set the task, and return the scenarios that the keywords of `gym.make` name."""
         sources = source if isinstance(source, list | tuple) and source else [source]
-        resolved = [resolve_task(task, one, fields) for one in sources]
+        try:
+            resolved = [resolve_task(task, one, fields) for one in sources]
+        except UnknownField as error:
+            raise UnknownKeyword(f"{error} (unexpected keyword argument {error.name!r})") from None
         self.task = resolved[0][0]
         return [scenario for _, scenario in resolved]
 
@@ -111,6 +135,22 @@ class Face:
             )
         viewer.start(self._simulator.info(physics.reset_info, copy))
         return viewer
+
+
+def _plain(value: Any, task: str) -> Any:
+    if isinstance(value, BaseScenario):
+        return as_table(*resolve_task(task, value, None))
+    if isinstance(value, PathLike):
+        return fspath(value)
+    if isinstance(value, Enum):
+        return value.value
+    if isinstance(value, np.float32 | np.float16):  # as a field reads it
+        return float(str(value))
+    if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0:
+        return [
+            _plain(item, task) for item in (np.asarray(value) if hasattr(value, "ndim") else value)
+        ]
+    return value.item() if isinstance(value, np.generic | np.ndarray) else value
 
 
 def common(env: Any, name: str) -> Any:

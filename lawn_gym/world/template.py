@@ -1,6 +1,7 @@
 """A scenario as a file to edit."""
 
 import json
+from typing import Any
 
 import numpy as np
 
@@ -20,16 +21,28 @@ def template(task: str, scenario: BaseScenario) -> str:
     base = kind.of_task(task, {"num_uavs": scenario.num_uavs})
     for name, field in kind.model_fields.items():
         value, unit = getattr(scenario, name), unit_of(kind, name)
-        text = json.dumps("none" if value is None else value)
-        low, high = rules_of(kind)[name].get("usual", (None, None))
-        if low is not None and value is not None:
-            numbers = np.ravel(value).tolist()
-            if not all(low <= number <= high for number in numbers):
-                quoted = [f"{number!r} {unit}" for number in numbers]
-                text = json.dumps(quoted if isinstance(value, tuple) else quoted[0])
+        text = json.dumps("none" if value is None else _confirmed(scenario, name))
         # Lists that follow num_uavs stay commented out, so that it can change alone.
         follows = name in ("epsilon", "positions") or value is None
         mark = "# " if follows and value == getattr(base, name) else ""
         suffix = f" ({unit})" if unit else ""
         lines += ["", f"# {field.description}{suffix}", f"{mark}{name} = {text}"]
     return "\n".join(lines) + "\n"
+
+
+def as_table(task: str, scenario: BaseScenario) -> dict[str, Any]:
+    """A dictionary for JSON that reads back as `scenario`."""
+    fields = {name: _confirmed(scenario, name) for name in type(scenario).model_fields}
+    return {"version": FORMAT_VERSION, "base": task, **json.loads(json.dumps(fields))}
+
+
+def _confirmed(scenario: BaseScenario, name: str) -> Any:
+    """The field's value, with its unit if the bare number would be warned of."""
+    value, rule = getattr(scenario, name), rules_of(type(scenario))[name]
+    if "usual" not in rule or value is None:
+        return value
+    numbers, (low, high) = np.ravel(value).tolist(), rule["usual"]
+    if all(low <= number <= high for number in numbers):
+        return value
+    quoted = [f"{number!r} {unit_of(type(scenario), name)}" for number in numbers]
+    return np.reshape(quoted, np.shape(value)).tolist()
