@@ -10,6 +10,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
+from lawn_gym.maths.cache import open_cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 # One element of a structured array; kernels read its fields as attributes.
 Record = Any
@@ -38,11 +40,10 @@ def kernel(function: Function) -> Function:
     # Numba checks only a kernel's own file for changes. It names cache files by __qualname__,
     # so a digest there also retires a kernel when a function that it calls has changed.
     function.__qualname__ += "_" + _digest(function.__module__)
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # Neither the package nor the home folder is writable.
-        return cast(Function, numba.njit(**options)(function))
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    if compiled is not function:  # NUMBA_DISABLE_JIT leaves it plain.
+        compiled._cache = open_cache(function)
+    return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:

@@ -1,0 +1,53 @@
+"""A fault of the disk cache costs a compile, and nothing else."""
+
+import errno
+import sys
+
+import pytest
+from numba.core import caching, config
+
+from lawn_gym.maths import cache
+from lawn_gym.maths.compiled import kernel
+
+
+@pytest.fixture
+def fresh(tmp_path, monkeypatch):
+    """Makes one small kernel anew, as a new process would."""
+    monkeypatch.setattr(config, "CACHE_DIR", str(tmp_path))
+
+    def make():
+        def double(x):
+            return 2 * x
+
+        return kernel(double)
+
+    return make
+
+
+@pytest.mark.parametrize("content", [b"", b"\x80\x05rubbish"])
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_file_is_replaced(fresh, tmp_path, suffix, content):
+    fresh()(1)
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(content)
+    assert fresh()(2) == 4
+    healed = fresh()
+    assert healed(3) == 6 and healed.stats.cache_hits
+
+
+def test_a_full_disk_leaves_no_index(fresh, tmp_path, monkeypatch):
+    def full(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(caching.IndexDataCacheFile, "_save_data", full)
+    assert fresh()(2) == 4
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_a_terminal_is_told_of_a_compile(fresh, capsys, monkeypatch, terminal):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    for compiles in (True, False):
+        cache._announce.cache_clear()
+        fresh()(1)
+        assert ("compiling" in capsys.readouterr().err) == (compiles and terminal)
