@@ -1,0 +1,1 @@
+"""The city: several stations, flight in three dimensions among buildings, and real limits."""

@@ -1,0 +1,1 @@
+"""The equations of the city, one physical idea to a file."""

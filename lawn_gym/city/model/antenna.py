@@ -1,0 +1,72 @@
+"""A station's three panels: which one faces a point, and its gain there.
+
+An `offset` is a position less the station's. A panel's rows are its normal and its two array axes,
+so applying it to a unit vector gives the forward part and the two direction cosines.
+"""
+
+import math
+
+from lawn_gym.city.model.vectors import Matrix, Vector, apply, dot, minus, times
+from lawn_gym.maths.compiled import Record, inner
+
+# The path loss stays as at this distance for anything nearer, in m.
+NEAREST = 10.0
+_SIN_THIRD = math.sqrt(0.75)
+
+
+@inner
+def facing(c: Record, offset: Vector) -> Matrix:
+    """The panel whose bearing is nearest to that of `offset`."""
+    x, y = c.bearing_cos, c.bearing_sin
+    along, left = x * offset[0] + y * offset[1], x * offset[1] - y * offset[0]
+    if 1.5 * along < _SIN_THIRD * abs(left):
+        sin = _SIN_THIRD if left >= 0 else -_SIN_THIRD
+        x, y = -0.5 * x - sin * y, sin * x - 0.5 * y
+    cos, sin = c.tilt_cos, c.tilt_sin
+    return (cos * x, cos * y, sin), (-y, x, 0.0), (-sin * x, -sin * y, cos)
+
+
+@inner
+def direction(panel: Matrix, offset: Vector) -> Vector:
+    """(forward, u, v) of a unit vector toward `offset`."""
+    square = dot(offset, offset)
+    return times(apply(panel, offset), 1 / math.sqrt(square)) if square > 0 else (1.0, 0.0, 0.0)
+
+
+@inner
+def angles(toward: Vector) -> tuple[float, float]:
+    """Azimuth and elevation from the panel's normal, in radians."""
+    return math.atan2(toward[1], toward[0]), math.asin(min(max(toward[2], -1.0), 1.0))
+
+
+@inner
+def element(c: Record, azimuth: float, elevation: float) -> float:
+    """An element's gain over its peak."""
+    return max(math.exp(-c.element_curvature * (azimuth**2 + elevation**2)), c.element_floor)
+
+
+@inner
+def path_gain(c: Record, toward: Vector, offset: Vector) -> float:
+    """The element's gain over its peak, over the squared distance."""
+    azimuth, elevation = angles(toward)
+    return element(c, azimuth, elevation) / max(dot(offset, offset), NEAREST**2)
+
+
+@inner
+def aimed_gain(c: Record, offset: Vector) -> float:
+    """`path_gain` of the panel that faces `offset`."""
+    return path_gain(c, direction(facing(c, offset), offset), offset)
+
+
+@inner
+def _line(c: Record, miss: float) -> float:
+    phase = 0.5 * math.pi * miss
+    denominator = c.antennas * math.sin(phase)
+    return 1.0 if abs(denominator) < 1e-9 else (math.sin(c.antennas * phase) / denominator) ** 2
+
+
+@inner
+def array_pattern(c: Record, aim: Vector, toward: Vector) -> float:
+    """The share of the array's gain that a beam along `aim` has in the direction `toward`."""
+    miss = minus(toward, aim)
+    return _line(c, miss[1]) * _line(c, miss[2])
