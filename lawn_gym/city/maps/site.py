@@ -1,0 +1,182 @@
+"""What stands in a city: its heights, stations and no-fly zones."""
+
+import functools
+import hashlib
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lawn_gym.city.maps import generate
+from lawn_gym.city.model.ground import FAR
+from lawn_gym.support.checks import Array
+
+MAX_CELLS = 2048  # along one side
+MAX_STATIONS = 250
+MAX_SHADOWS = 500_000_000  # cells times stations, at two bytes each
+MAX_HEIGHT = 6000.0  # m
+
+Triples = tuple[tuple[float, float, float], ...]
+
+
+class Survey(NamedTuple):
+    """The fields of a scenario that decide its site."""
+
+    side: float | tuple[float, float]
+    cell_size: float
+    corridor: tuple[float, float]
+    buildings: str | None
+    max_building_height: float
+    city_seed: int
+    stations: Triples | None
+    num_stations: int | None
+    station_height: float
+    no_fly: Triples | None
+    num_zones: int
+    zone_radius: float
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """Rasters are centred on the origin. Their rows run north, and their columns east."""
+
+    size: Array  # the area's width and depth
+    cell: float
+    heights: Array
+    stations: Array  # (S, 3)
+    discs: Array  # (Z, 3): x, y and radius
+    forbidden: Array  # the cells of every other no-fly zone
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """A hash of everything above."""
+        hashed = hashlib.sha256(repr((self.cell, self.heights.shape, len(self.discs))).encode())
+        for array in (self.size, self.heights, self.stations, self.discs, self.forbidden):
+            hashed.update(np.ascontiguousarray(array).data)
+        return hashed.hexdigest()[:24]
+
+    @property
+    def extent(self) -> tuple[float, float, float, float]:
+        """The rasters' west, east, south and north edges."""
+        y, x = np.array(self.heights.shape) * self.cell / 2
+        return -x, x, -y, y
+
+    @functools.cached_property
+    def margins(self) -> Array:
+        """Each cell's distance from the edge of the forbidden ones; negative among them."""
+        if not self.forbidden.any():
+            return np.full(self.heights.shape, FAR, np.float32)
+        from scipy.ndimage import distance_transform_edt as distance
+
+        cells = np.where(
+            self.forbidden, 0.5 - distance(self.forbidden), distance(~self.forbidden) - 0.5
+        )
+        return (cells * self.cell).astype(np.float32)
+
+    @functools.cached_property
+    def regions(self) -> Array:
+        """A label for each cell, the same wherever one can fly between them; 0 in a zone."""
+        from scipy.ndimage import label
+
+        free = ~self.forbidden
+        xs, ys = (centres(count, self.cell) for count in free.shape[::-1])
+        for x, y, radius in self.discs:
+            # Only cells that lie wholly in the disc, so that each free point has a label.
+            reach = max(radius - self.cell / math.sqrt(2), 0)
+            rows, columns = abs(ys - y) < reach, abs(xs - x) < reach
+            free[np.ix_(rows, columns)] &= np.hypot(xs[columns] - x, ys[rows, None] - y) >= reach
+        return label(free)[0]
+
+    def under(self, raster: Array, points: Array) -> Array:
+        """A raster's values under points (n, 2 or 3)."""
+        return raster[cells_of(raster.shape, self.cell, points)]
+
+    def zone_distance(self, points: Array) -> Array:
+        """How far points (n, 2 or 3) lie from the nearest no-fly zone; negative inside one."""
+        distance = self.under(self.margins, points).astype(np.float64)
+        for x, y, radius in self.discs:
+            distance = np.minimum(distance, np.hypot(points[:, 0] - x, points[:, 1] - y) - radius)
+        return distance
+
+
+def centres(count: int, cell: float) -> Array:
+    return (np.arange(count) - (count - 1) / 2) * cell
+
+
+def cells_of(shape: tuple[int, ...], cell: float, points: Array) -> tuple[Array, Array]:
+    """The rows and the columns under points. The edge cells extend outward."""
+    row = (points[:, 1] / cell + shape[0] / 2).clip(0, shape[0] - 1)
+    column = (points[:, 0] / cell + shape[1] / 2).clip(0, shape[1] - 1)
+    return row.astype(int), column.astype(int)
+
+
+def raster_shape(size: Array, cell: float) -> tuple[int, int]:
+    columns, rows = np.maximum(np.ceil(size / cell - 1e-9), 2).astype(int).tolist()
+    if max(rows, columns) > MAX_CELLS:
+        raise ValueError(
+            f"side: {size.max():g} m is {max(rows, columns):,} cells of {cell:g} m, and the limit "
+            f"is {MAX_CELLS:,}. Choose a smaller side or a larger cell_size."
+        )
+    return rows, columns
+
+
+def check_load(shape: tuple[int, int], count: int) -> None:
+    most = min(MAX_STATIONS, MAX_SHADOWS // math.prod(shape))
+    if not 1 <= count <= most:
+        raise ValueError(
+            f"stations: a map of {shape[1]:,} × {shape[0]:,} cells takes 1 to {most} of them, not "
+            f"{count}. Change the stations, or choose a smaller side or a larger cell_size."
+        )
+
+
+@functools.lru_cache(maxsize=64)
+def make_site(survey: Survey) -> Site:
+    size, cell, seed = np.full(2, survey.side, np.float64), survey.cell_size, survey.city_seed
+    shape = raster_shape(size, cell)
+    points, search = generate.station_grid(seed, size, survey.num_stations)
+    check_load(shape, len(points if survey.stations is None else survey.stations))
+    heights = np.zeros(shape, np.float32)
+    if survey.buildings:
+        district = generate.DISTRICTS[survey.buildings]
+        blocks = generate.make_blocks(district, seed, size, survey.max_building_height)
+        heights = generate.rasterise(blocks, centres(shape[1], cell), centres(shape[0], cell))
+        points = generate.onto_roofs(points, search, blocks, survey.station_height)
+    if survey.stations is None:
+        points = points.round(1)
+        roofs = heights[cells_of(shape, cell, points)].astype(np.float64).round(1)
+        tops = np.maximum(roofs + generate.MAST, survey.station_height)
+        stations = np.column_stack([points, tops])
+    else:
+        stations = np.array(survey.stations, np.float64)
+    discs = np.array(survey.no_fly or (), np.float64).reshape(-1, 3)
+    if survey.no_fly is None:
+        discs = generate.make_discs(seed, size, survey.num_zones, survey.zone_radius)
+    site = Site(size, cell, heights, stations, discs, heights >= survey.corridor[0])
+    for array in (size, heights, stations, discs, site.forbidden):
+        array.flags.writeable = False
+    _check(site)
+    return site
+
+
+def _check(site: Site) -> None:
+    roofs = site.under(site.heights, site.stations)
+    for number, (station, roof) in enumerate(zip(site.stations, roofs, strict=True)):
+        name = f"stations: station {number}, at {describe(station)},"
+        if (abs(station[:2]) > site.size / 2).any():
+            raise ValueError(f"{name} lies off the map, {span(site)}. Move it, or raise side.")
+        if station[2] <= roof:
+            what = f"inside a building, whose roof is at {roof:g} m" if roof else "not above ground"
+            raise ValueError(f"{name} is {what}. Raise it above that, or move it.")
+        if number and np.linalg.norm(site.stations[:number] - station, axis=1).min() < 1:
+            raise ValueError(f"{name} is within 1 m of another. Each has three sectors; keep one.")
+    if (site.discs[:, 2] <= 0).any():
+        raise ValueError("no_fly: a disc is [x, y, radius], and its radius must be positive.")
+
+
+def describe(point: Array) -> str:
+    return f"({', '.join(f'{value:g}' for value in point)})"
+
+
+def span(site: Site) -> str:
+    return f"which spans ±{site.size[0] / 2:g} m in x and ±{site.size[1] / 2:g} m in y"

@@ -1,0 +1,89 @@
+"""Look-ups in the map. Rasters are centred on the origin, and their edge cells extend outward."""
+
+import math
+from typing import NamedTuple
+
+from lawn_gym.city.model.vectors import Vector
+from lawn_gym.maths.compiled import Record, inner
+from lawn_gym.support.checks import Array
+
+SHADOW_STEP = 0.1  # m
+LEVELS = 5
+# The distance from a no-fly zone where there is none, in m.
+FAR = 1e5
+
+
+class Chart(NamedTuple):
+    """A city as kernels take it. Rows run north and columns east. Every array is read-only."""
+
+    stations: Array  # (S, 3)
+    heights: Array  # (rows, columns)
+    shadows: Array  # (rows, columns, S): the least height that sees the station, in SHADOW_STEP
+    discs: Array  # (Z, 3): x, y and radius of the round no-fly zones
+    margins: Array  # (rows, columns): the distance from any other zone, negative inside
+    cover: Array  # (rows, columns, LEVELS, 2): the best station, and the code of its gain
+
+
+@inner
+def index(c: Record, coordinate: float, count: int) -> int:
+    return int(min(max(coordinate / c.cell + 0.5 * count, 0.0), count - 1.0))
+
+
+@inner
+def under(c: Record, raster: Array, position: Vector) -> tuple[int, int]:
+    """The row and the column under a point."""
+    return index(c, position[1], raster.shape[0]), index(c, position[0], raster.shape[1])
+
+
+@inner
+def sees(shadow: int, height: float) -> bool:
+    return height >= shadow * SHADOW_STEP
+
+
+@inner
+def level_of(c: Record, height: float) -> int:
+    """The nearest of the evenly spaced levels of the corridor."""
+    part = (height - c.floor) / max(c.top - c.floor, 1e-9)
+    return int(min(max(part, 0.0), 1.0) * (LEVELS - 1) + 0.5)
+
+
+@inner
+def interpolate(raster: Array, cell: float, x: float, y: float) -> Vector:
+    """A raster's bilinear value, and its slopes to the east and to the north."""
+    rows, columns = raster.shape
+    x = min(max(x / cell + 0.5 * (columns - 1), 0.0), columns - 1.000001)
+    y = min(max(y / cell + 0.5 * (rows - 1), 0.0), rows - 1.000001)
+    column, row = int(x), int(y)
+    x, y = x - column, y - row
+    south_west, north_west = float(raster[row, column]), float(raster[row + 1, column])
+    south, north = raster[row, column + 1] - south_west, raster[row + 1, column + 1] - north_west
+    rise = north_west + x * north - south_west - x * south
+    return south_west + x * south + y * rise, (south + y * (north - south)) / cell, rise / cell
+
+
+@inner
+def nearest_zone(c: Record, discs: Array, margins: Array, x: float, y: float) -> Vector:
+    """The distance from the nearest no-fly edge, negative inside, and the way that it grows."""
+    distance, east, north = FAR, 0.0, 0.0
+    if c.has_margins:
+        distance, east, north = interpolate(margins, c.cell, x, y)
+    for disc in range(len(discs)):
+        dx, dy = x - discs[disc, 0], y - discs[disc, 1]
+        here = math.sqrt(dx * dx + dy * dy) - discs[disc, 2]
+        if here < distance:
+            distance, east, north = here, dx, dy
+    length = max(math.sqrt(east * east + north * north), 1e-12)
+    return distance, east / length, north / length
+
+
+@inner
+def trespasses(c: Record, chart: Chart, position: Vector) -> bool:
+    """Whether a point lies in a building, under the ground or in a no-fly zone."""
+    row, column = under(c, chart.heights, position)
+    if position[2] < chart.heights[row, column] or chart.margins[row, column] < 0:
+        return True
+    for disc in range(len(chart.discs)):
+        x, y, radius = chart.discs[disc, 0], chart.discs[disc, 1], chart.discs[disc, 2]
+        if (position[0] - x) ** 2 + (position[1] - y) ** 2 < radius**2:
+            return True
+    return False
