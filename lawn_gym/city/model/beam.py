@@ -1,0 +1,147 @@
+"""The quality that a beam keeps with a given probability, by IWS across the beam.
+
+Within the ellipsoid of `reach` deviations the true quality is at least peak·(1 − loss), where the
+loss is a convex quadratic of the whitened error across the beam. docs/city.md derives it.
+"""
+
+import math
+from typing import NamedTuple
+
+from lawn_gym.city.model import antenna
+from lawn_gym.city.model.antenna import NEAREST
+from lawn_gym.city.model.vectors import Matrix, Vector, apply, dot, moved, norm, times
+from lawn_gym.maths.compiled import Record, inner
+from lawn_gym.support.checks import Array
+
+# Above this probability the loss would lie below that of the centre, which is not worth finding.
+_MOST = 0.4
+# Newton's last step goes unchecked. It errs by far less than this share of the probability.
+_SPARE = 1e-3
+
+
+class Beam(NamedTuple):
+    """loss(w) = major·w₀² + minor·w₁² + along·w₀ + across·w₁, for a standard normal w."""
+
+    peak: float  # in Hz/W
+    major: float
+    minor: float
+    along: float
+    across: float
+
+
+@inner
+def _element(
+    c: Record, azimuth: float, elevation: float, level: float, extent: float
+) -> tuple[float, float, float, float]:
+    """The element's gain, its loss's slopes sideways and upward, and a bound on its curvature.
+
+    `level` is the cosine of the elevation, and no error exceeds the angle `extent`.
+    """
+    gain, least = antenna.element(c, azimuth, elevation), level - extent
+    if gain <= c.element_floor or least < 0.02:  # At the panel's pole the azimuth has no slope.
+        return c.element_floor, 0.0, 0.0, 0.0
+    widest = min(abs(azimuth) + extent / least, math.pi)
+    curvature = c.element_curvature
+    bend = curvature * (1 + widest) / least**2
+    return gain, 2 * curvature * azimuth / level, 2 * curvature * elevation, bend
+
+
+@inner
+def beam_toward(c: Record, offset: Vector, covariance: Matrix, reach: float) -> Beam:
+    """The beam aimed at `offset`, where the position has this covariance."""
+    distance, panel = norm(offset), antenna.facing(c, offset)
+    stretch = reach * math.sqrt(max(dot(offset, apply(covariance, offset)), 0.0)) / distance**2
+    if not stretch < 0.5:  # The cloud reaches half way to the station.
+        return Beam(0.0, 1.0, 1.0, 0.0, 0.0)
+    toward = antenna.direction(panel, offset)
+    azimuth, elevation = antenna.angles(toward)
+    level = math.sqrt(toward[0] ** 2 + toward[1] ** 2)
+    cos, sin = (toward[0] / level, toward[1] / level) if level > 1e-9 else (1.0, 0.0)
+    sideways = moved(times(panel[1], cos), panel[0], -sin)
+    upward = moved(times(panel[2], level), moved(times(panel[0], cos), panel[1], sin), -toward[2])
+
+    # The Cholesky factor [[a, 0], [b, d]] of the angular error, as seen from the nearest point.
+    scale, spread = 1 / (distance * (1 - stretch)) ** 2, apply(covariance, sideways)
+    a = math.sqrt(max(scale * dot(sideways, spread), 1e-60))
+    b = scale * dot(upward, spread) / a
+    d = math.sqrt(max(scale * dot(upward, apply(covariance, upward)) - b * b, 1e-60))
+    total = a * a + b * b + d * d
+    extent = reach * math.sqrt(total)
+
+    # The arrays are blind to the part of an error that lies along the panel's normal.
+    first, second = a * sin + b * toward[2] * cos, d * toward[2] * cos
+    skew = math.sqrt(max(1 - toward[0] ** 2, 0.0))
+    miss = reach * math.sqrt(max(total - first**2 - second**2, 0.0))
+    gain, side, up, bend = _element(c, azimuth, elevation, level, extent)
+    swing = math.sqrt(side * side + up * up) * extent
+    sharp = c.beam_curvature * (1 + swing)
+    even = sharp * (1 + skew * miss + (skew * extent) ** 2 / 4) + 1 + 4 * swing / 3 + bend
+    xx, yy = even * (a * a + b * b) - sharp * first**2, even * d * d - sharp * second**2
+    xy = even * b * d - sharp * first * second
+
+    half = 0.5 * (xx - yy)
+    gap = math.sqrt(half * half + xy * xy)
+    x, y = (half + gap, xy) if half >= 0 else (xy, gap - half)  # along the major axis
+    length = math.sqrt(x * x + y * y)
+    x, y = (x / length, y / length) if length > 0 else (1.0, 0.0)
+    slope = a * side + b * up, d * up
+    major = 0.5 * (xx + yy) + gap
+    return Beam(
+        c.link_gain * gain / max(distance * (1 + stretch), NEAREST) ** 2,
+        major,
+        max(major - 2 * gap, 1e-12 * major),
+        abs(x * slope[0] + y * slope[1]),
+        abs(x * slope[1] - y * slope[0]),
+    )
+
+
+@inner
+def _mass(beam: Beam, spokes: Array, loss: float) -> tuple[float, float]:
+    """A bound on the probability of a greater loss, and how fast it falls with the loss.
+
+    The region within the loss is convex, so it holds the chord between two spokes' crossings.
+    """
+    count = len(spokes)
+    chord = 0.5 * (1 + spokes[1, 0])  # cos² of half the angle between spokes
+    mass = fall = 0.0
+    first = last = (0.0, 0.0)
+    for j in range(count):
+        x, y = spokes[j, 0], spokes[j, 1]
+        square, slope = beam.major * x * x + beam.minor * y * y, beam.along * x + beam.across * y
+        root = math.sqrt(slope * slope + 4 * square * loss)
+        radius = 2 * loss / (slope + root) if slope > 0 else (root - slope) / (2 * square)
+        tail = math.exp(-min(0.5 * chord * radius * radius, 200.0))
+        here = tail, chord * radius / root * tail
+        if j:
+            worse = here if here[0] > last[0] else last
+            mass, fall = mass + worse[0], fall + worse[1]
+        else:
+            first = here
+        last = here
+    worse = first if first[0] > last[0] else last
+    return (mass + worse[0]) / count, (fall + worse[1]) / count
+
+
+@inner
+def worst_loss(beam: Beam, radius: float) -> float:
+    """A bound on the loss within `radius` deviations."""
+    return (beam.major * radius + math.sqrt(beam.along**2 + beam.across**2)) * radius
+
+
+@inner
+def beam_quality(beam: Beam, spokes: Array, probability: float) -> float:
+    """The quality that fails with this probability at most. `spokes` holds unit vectors, (I, 2)."""
+    depth = -math.log(min(probability, _MOST) * (1 - _SPARE))
+    loss = worst_loss(beam, math.sqrt(max(2 * depth - 2, 0.5)))
+    if not (beam.peak > 0 and loss < 100):
+        return 0.0
+    # Newton's method. ln(−ln mass) is nearly a straight line in ln loss.
+    for _ in range(30):
+        mass, fall = _mass(beam, spokes, loss)
+        reached = -math.log(mass)
+        step = math.log(depth / reached) * reached * mass / (fall * loss)
+        loss *= math.exp(min(max(step, -1.0), 1.0))
+        if abs(reached - depth) < 0.01:
+            return beam.peak * max(1 - loss, 0.0)
+    # The whole disc that holds the probability is a bound too.
+    return beam.peak * max(1 - worst_loss(beam, math.sqrt(2 * depth)), 0.0)
