@@ -1,0 +1,50 @@
+"""From a site to the tables that kernels read. Scenarios with one site share them."""
+
+import functools
+
+import numpy as np
+
+from lawn_gym.city.maps.cache import cached
+from lawn_gym.city.maps.cover import fill_cover
+from lawn_gym.city.maps.shadows import cast_shadows
+from lawn_gym.city.maps.site import Site
+from lawn_gym.city.model.ground import LEVELS, Chart
+from lawn_gym.support.checks import Array
+from lawn_gym.support.storage import digest
+from lawn_gym.world.physics import record
+
+# The constants that `fill_cover` reads.
+_COVERING = (
+    *("cell", "floor", "top", "peak_gain", "blocked_gain", "element_curvature", "element_floor"),
+    *("bearing_cos", "bearing_sin", "tilt_cos", "tilt_sin"),
+)
+
+
+def chart_key(site: Site, constants: Array) -> tuple[Site, tuple[float, ...]]:
+    return site, tuple(float(constants[0][name]) for name in _COVERING)
+
+
+@functools.lru_cache(maxsize=64)
+def make_chart(site: Site, covering: tuple[float, ...]) -> Chart:
+    shadows, constants = shadows_of(site), record(dict(zip(_COVERING, covering, strict=True)))
+
+    def fill(cover: Array) -> None:
+        fill_cover(constants, site.stations, shadows, site.regions == 0, cover)
+
+    # A kernel's name holds a hash of its source.
+    name = digest([site.digest, covering, cast_shadows.__qualname__, fill_cover.__qualname__])
+    cover = cached(f"map-cover-{name}", (*site.heights.shape, LEVELS, 2), np.uint8, fill)
+    site.margins.flags.writeable = False
+    return Chart(site.stations, site.heights, shadows, site.discs, site.margins, cover)
+
+
+@functools.lru_cache(maxsize=64)
+def shadows_of(site: Site) -> Array:
+    def fill(shadows: Array) -> None:
+        layer = np.empty(site.heights.shape, np.uint16)
+        for number, station in enumerate(site.stations):
+            cast_shadows(site.heights, site.cell, station, layer)
+            shadows[..., number] = layer
+
+    name = digest([site.digest, cast_shadows.__qualname__])
+    return cached(f"map-shadows-{name}", (*site.heights.shape, len(site.stations)), np.uint16, fill)

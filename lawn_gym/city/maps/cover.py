@@ -1,0 +1,39 @@
+"""A table of the best station over each cell, at each level of the corridor."""
+
+import math
+
+from lawn_gym.city.model.ground import LEVELS
+from lawn_gym.city.model.promise import gain_above
+from lawn_gym.maths.compiled import inner, kernel
+from lawn_gym.support.checks import Array
+
+# A code counts half decibels down from the best gain in the corridor, which is 255.
+NO_FLY = 0
+
+
+@inner
+def decibels(code: int) -> float:
+    return 0.5 * (code - 255.0)
+
+
+@kernel
+def fill_cover(
+    constants: Array, stations: Array, shadows: Array, forbidden: Array, cover: Array
+) -> None:
+    c, (rows, columns, count) = constants[0], shadows.shape
+    best = 0
+    for row in range(rows):
+        for column in range(columns):
+            x, y = (column + 0.5 - 0.5 * columns) * c.cell, (row + 0.5 - 0.5 * rows) * c.cell
+            for level in range(LEVELS):
+                position = x, y, c.floor + (c.top - c.floor) * level / (LEVELS - 1)
+                # The last winner goes first, since it rules out most others by distance alone.
+                first, most = best, 0.0
+                for turn in range(count):
+                    station = first + turn - (count if first + turn >= count else 0)
+                    gain = gain_above(c, stations, shadows[row, column], station, position, most)
+                    if gain > most:
+                        best, most = station, gain
+                code = min(max(255.5 + 20 * math.log10(most / c.peak_gain), 1.0), 255.0)
+                cover[row, column, level, 0] = best
+                cover[row, column, level, 1] = NO_FLY if forbidden[row, column] else int(code)
