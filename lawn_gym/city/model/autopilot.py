@@ -1,0 +1,124 @@
+"""From a wanted velocity to one within the drone's limits that still meets the deadline."""
+
+import math
+
+from lawn_gym.city.model.vectors import Vector, minus
+from lawn_gym.maths.compiled import Record, inner
+
+Flat = tuple[float, float]
+
+# The deadline is reckoned with these shares of the limits, so that lost time can be made up.
+CRUISE, BRAKING = 0.95, 0.8
+
+
+@inner
+def within(x: float, y: float, radius: float) -> Flat:
+    length = math.sqrt(x * x + y * y)
+    return (x, y) if length <= radius else (x * radius / length, y * radius / length)
+
+
+@inner
+def wanted_velocity(c: Record, action: Vector) -> Vector:
+    scale = c.max_speed / max(abs(action[0]), abs(action[1]), 1.0)  # so that no square overflows
+    x, y = within(action[0] * scale, action[1] * scale, c.max_speed)
+    return x, y, min(max(action[2], -1.0), 1.0) * c.max_climb
+
+
+@inner
+def level_time(c: Record, way: Flat, velocity: Flat) -> float:
+    """The seconds to come to rest at the end of `way`. It is exact for a flight along one line."""
+    braking, cruise = BRAKING * c.max_acceleration, CRUISE * c.max_speed
+    speed = math.sqrt(velocity[0] ** 2 + velocity[1] ** 2)
+    x, y = (
+        way[0] - velocity[0] * speed / (2 * braking),
+        way[1] - velocity[1] * speed / (2 * braking),
+    )
+    rest = math.sqrt(x * x + y * y)
+    # The part of the velocity that points the right way need not be braked and gained again.
+    useful = min(max((velocity[0] * x + velocity[1] * y) / max(rest, 1e-12), 0.0), cruise)
+    run = rest + useful**2 / braking
+    full = run > cruise**2 / braking
+    from_rest = run / cruise + cruise / braking if full else 2 * math.sqrt(run / braking)
+    return from_rest + (speed - 2 * useful) / braking
+
+
+@inner
+def climb_time(c: Record, rise: float) -> float:
+    return abs(rise) / (CRUISE * c.max_climb)
+
+
+@inner
+def time_allowed(c: Record, slots_left: int, deviation: float) -> float:
+    """The seconds that the way may take. An uncertain position may yet prove farther off."""
+    return slots_left * c.slot_duration - c.reserve - 3 * deviation / c.max_speed
+
+
+@inner
+def stopping_speed(c: Record, distance: float, braking: float) -> float:
+    """The speed for this slot from which a UAV stops within `distance`."""
+    half = 0.5 * c.slot_duration
+    speed = braking * (math.sqrt(half * half + 2 * distance / braking) - half)
+    return min(speed, distance / c.slot_duration, c.max_speed)
+
+
+@inner
+def homing(c: Record, way: Flat) -> Flat:
+    distance = max(math.sqrt(way[0] ** 2 + way[1] ** 2), 1e-12)
+    scale = stopping_speed(c, distance, BRAKING * c.max_acceleration) / distance
+    return way[0] * scale, way[1] * scale
+
+
+@inner
+def accelerate(velocity: Flat, wanted: Flat, most: float) -> Flat:
+    x, y = within(wanted[0] - velocity[0], wanted[1] - velocity[1], most)
+    return velocity[0] + x, velocity[1] + y
+
+
+@inner
+def _inside(c: Record, speed: float, position: float, half: float) -> float:
+    """One axis of a wanted velocity, slowed so that the UAV slides along the area's edge."""
+    braking = 0.5 * c.max_acceleration
+    ahead, behind = half - position, half + position
+    most = math.copysign(stopping_speed(c, abs(ahead), braking), ahead)
+    least = -math.copysign(stopping_speed(c, abs(behind), braking), behind)
+    return min(max(speed, least), most)
+
+
+@inner
+def _overrun(c: Record, position: Vector, velocity: Flat) -> float:
+    """How far outside the area a UAV stops, if it flies this slot and then brakes in full."""
+    speed = math.sqrt(velocity[0] ** 2 + velocity[1] ** 2)
+    step = c.max_acceleration * c.slot_duration
+    slots = math.floor(speed / step)
+    seconds = c.slot_duration * (slots + 1) * (1 - 0.5 * slots * step / max(speed, 1e-12))
+    x, y = position[0] + velocity[0] * seconds, position[1] + velocity[1] * seconds
+    return max(abs(x) - c.half_width, 0.0) + max(abs(y) - c.half_depth, 0.0)
+
+
+@inner
+def _level_flight(c: Record, position: Vector, velocity: Flat, wanted: Flat) -> Flat:
+    step = c.max_acceleration * c.slot_duration
+    chosen = accelerate(velocity, wanted, step)
+    if _overrun(c, position, chosen) > 0:
+        braked = accelerate(velocity, (0.0, 0.0), step)
+        if _overrun(c, position, braked) < _overrun(c, position, chosen):
+            return braked
+    return chosen
+
+
+@inner
+def steer(
+    c: Record, position: Vector, velocity: Flat, wanted: Vector, destination: Vector, allowed: float
+) -> Vector:
+    """This slot's velocity. After it, the way that is left may take `allowed` seconds."""
+    slot, way = c.slot_duration, minus(destination, position)
+    x = _inside(c, wanted[0], position[0], c.half_width)
+    y = _inside(c, wanted[1], position[1], c.half_depth)
+    x, y = _level_flight(c, position, velocity, (x, y))
+    climb = min(max(wanted[2], (c.floor - position[2]) / slot), (c.top - position[2]) / slot)
+    if c.has_destinations:
+        if level_time(c, (way[0] - x * slot, way[1] - y * slot), (x, y)) > allowed:
+            x, y = _level_flight(c, position, velocity, homing(c, (way[0], way[1])))
+        if climb_time(c, way[2] - climb * slot) > allowed:
+            climb = way[2] / slot
+    return x, y, min(max(climb, -c.max_climb), c.max_climb)
