@@ -1,0 +1,136 @@
+"""The six-state extended Kalman filter. The state is the position, then the velocity.
+
+Echoes and reports see the position alone, so their information is summed in three dimensions, and
+the velocity follows by its regression on the position.
+"""
+
+import math
+
+from lawn_gym.city.model import antenna, radar
+from lawn_gym.city.model.vectors import (
+    ZERO,
+    Matrix,
+    Vector,
+    apply,
+    diagonal,
+    dot,
+    inverse,
+    load,
+    load_matrix,
+    minus,
+    moved,
+    norm,
+    store,
+    store_matrix,
+    summed,
+    times,
+    times_transposed,
+    trace,
+    transposed,
+    with_outer,
+)
+from lawn_gym.maths.compiled import Record, inner
+from lawn_gym.support.checks import Array
+
+# The curvature that a linear filter ignores is neither white nor Gaussian, so it counts as a noise
+# of this many times its size.
+CURVATURE = 10.0
+# As shares of the distance from a station: a wider cloud is linearised about the serving station's
+# fix, and an echo of a still wider one is dropped.
+WIDE, TOO_WIDE = 0.05, 0.2
+
+
+@inner
+def _anchor(c: Record, stations: Array, uav: Record) -> tuple[Vector, float]:
+    """The point to linearise about, and its variance summed over the axes."""
+    aim, spread = load(uav.predicted_position), trace(load_matrix(uav.covariance))
+    sender = load(stations[uav.station])
+    if spread > WIDE**2 * dot(minus(aim, sender), minus(aim, sender)):
+        for place in range(radar.MAX_LISTENERS):
+            if uav.listeners[place] == uav.station:
+                panel, echo = antenna.facing(c, minus(aim, sender)), load(uav.echoes[place])
+                found = radar.fix(panel, sender, echo, load(uav.echo_variances[place]))
+                if found[1] < spread:
+                    return found
+    return aim, spread
+
+
+@inner
+def echo_weights(variance: Vector, spread: float, outward: float, back: float) -> Vector:
+    """The inverse variances, with curvature, for a cloud at these distances from both stations."""
+    if not spread < (TOO_WIDE * min(outward, back)) ** 2:
+        return ZERO
+    angle = CURVATURE * spread / back**2
+    distance = CURVATURE * spread * 0.5 * (1 / outward + 1 / back)
+    weight = 1 / (variance[0] + angle**2)
+    return weight, weight, 1 / (variance[2] + distance**2)
+
+
+@inner
+def _evidence(c: Record, stations: Array, uav: Record) -> tuple[Matrix, Vector]:
+    """Σ HᵀR⁻¹H and Σ HᵀR⁻¹·innovation, over the navigation report and the echoes."""
+    aim, sender = load(uav.predicted_position), load(stations[uav.station])
+    information = diagonal(c.navigation_weight)
+    pull = times(minus(load(uav.navigation), aim), c.navigation_weight)
+    anchor, spread = _anchor(c, stations, uav)
+    for place in range(radar.MAX_LISTENERS):
+        if uav.listeners[place] < 0:
+            break
+        listener = load(stations[uav.listeners[place]])
+        outward, back = norm(minus(anchor, sender)), norm(minus(anchor, listener))
+        weights = echo_weights(load(uav.echo_variances[place]), spread, outward, back)
+        if not weights[2]:
+            continue
+        panel = antenna.facing(c, minus(aim, listener))
+        slopes = radar.jacobian(panel, sender, listener, anchor)
+        foreseen = radar.measure(panel, sender, listener, anchor)
+        foreseen = moved(foreseen, apply(slopes, minus(aim, anchor)), 1.0)
+        innovation = minus(load(uav.echoes[place]), foreseen)
+        for row in range(3):
+            information = with_outer(information, slopes[row], weights[row])
+            pull = moved(pull, slopes[row], weights[row] * innovation[row])
+    return information, pull
+
+
+@inner
+def update(c: Record, stations: Array, uav: Record) -> None:
+    """Write the `correction` of the prediction, and turn `covariance` into the posterior."""
+    information, pull = _evidence(c, stations, uav)
+    matrix = uav.covariance
+    prior, cross = load_matrix(matrix), load_matrix(matrix[3:])
+    precision = inverse(prior)
+    regression = times_transposed(cross, precision)
+    unexplained = summed(load_matrix(matrix[3:, 3:]), times_transposed(regression, cross), -1.0)
+    posterior = inverse(summed(precision, information, 1.0))
+    correction = apply(posterior, pull)
+    store(uav.correction, correction)
+    store(uav.correction[3:], apply(regression, correction))
+    cross = times_transposed(regression, posterior)
+    store_matrix(matrix, posterior)
+    store_matrix(matrix[3:], cross)
+    store_matrix(matrix[:, 3:], transposed(cross))
+    store_matrix(matrix[3:, 3:], summed(unexplained, times_transposed(cross, regression), 1.0))
+
+
+@inner
+def predict(c: Record, matrix: Array) -> None:
+    """Turn a posterior covariance into the next slot's: G M Gᵀ + Qᵖ."""
+    slot, gust = c.slot_duration, c.process_noise * c.slot_duration
+    for i in range(3):
+        for j in range(i + 1):
+            own = 1.0 if i == j else 0.0
+            lower, upper, speeds = matrix[3 + i, j], matrix[3 + j, i], matrix[3 + i, 3 + j]
+            places = matrix[i, j] + slot * (lower + upper) + slot**2 * (speeds + own * gust / 3)
+            shift = slot * (speeds + own * gust / 2)
+            matrix[i, j] = matrix[j, i] = places
+            matrix[3 + i, j] = matrix[j, 3 + i] = lower + shift
+            matrix[3 + j, i] = matrix[i, 3 + j] = upper + shift
+            matrix[3 + i, 3 + j] = matrix[3 + j, 3 + i] = speeds + own * gust
+
+
+@inner
+def drift(c: Record, error: Array, axis: int, draws: tuple[float, float]) -> None:
+    """Carry one axis of the truth less the estimate into the next slot, with its gust."""
+    slot, root = c.slot_duration, math.sqrt(c.process_noise * c.slot_duration)
+    error[axis] += slot * (error[3 + axis] + root * draws[0] / math.sqrt(3.0))
+    error[3 + axis] += root * (math.sqrt(0.75) * draws[0] + 0.5 * draws[1])
