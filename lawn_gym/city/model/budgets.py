@@ -1,0 +1,36 @@
+"""Each station's power and bandwidth, shared among the UAVs that it serves."""
+
+from typing import NamedTuple
+
+from lawn_gym.maths.compiled import Record, inner
+from lawn_gym.support.checks import Array
+
+
+class Budget(NamedTuple):
+    """What the max-min solver reads."""
+
+    total_power: float
+    total_bandwidth: float
+    min_power_share: float
+    max_power_share: float
+    min_bandwidth_share: float
+    max_bandwidth_share: float
+
+
+@inner
+def budget_for(c: Record, load: int) -> Budget:
+    least = c.least_share / load
+    return Budget(c.total_power, c.total_bandwidth, least, 1.0, least, 1.0)
+
+
+@inner
+def sharing(stations: Array, first: int, members: Array) -> int:
+    """List the UAVs on the station of UAV `first`. Returns their number; 0 if it is not first."""
+    load = 0
+    for k in range(len(stations)):
+        if stations[k] == stations[first]:
+            if k < first:
+                return 0
+            members[load] = k
+            load += 1
+    return load

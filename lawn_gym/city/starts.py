@@ -1,0 +1,97 @@
+"""The kernel that starts an episode."""
+
+import math
+
+import numpy as np
+
+from lawn_gym.city.model import tracking
+from lawn_gym.city.model.ground import Chart
+from lawn_gym.city.model.promise import associate, make_scratch
+from lawn_gym.city.model.vectors import ZERO, Vector, load, store
+from lawn_gym.city.state import cloud_at
+from lawn_gym.maths.compiled import Record, inner, kernel
+from lawn_gym.maths.noise import derive, normal_pair, uniform
+from lawn_gym.support.checks import Array
+
+# A start strays from its even place by this part of the way to the next, and a destination from
+# the opposite point by this part of a turn.
+_START_JITTER, _TURN_JITTER = 0.25, 1 / 12
+
+
+@inner
+def _spot(
+    points: Array, free: Array, gap: float, turns: float, taken: Array
+) -> tuple[float, float]:
+    """The free spot nearest to this part of a turn that keeps the gap from those `taken`."""
+    count = len(points)
+    wanted, x, y = math.floor(turns * count + 0.5), 0.0, 0.0
+    for attempt in range(count + 1):
+        spot = (wanted + (attempt + 1) // 2 * (1 if attempt % 2 else -1)) % count
+        x, y, fits = points[spot, 0], points[spot, 1], free[spot]
+        for other in range(len(taken) if fits else 0):
+            fits &= (taken[other, 0] - x) ** 2 + (taken[other, 1] - y) ** 2 >= gap * gap
+        if fits:
+            break
+    return x, y
+
+
+@inner
+def _begin(c: Record, uav: Record, key: np.uint64, start: Vector, destination: Vector) -> None:
+    store(uav.true_position, start)
+    store(uav.destination, destination)
+    store(uav.velocity, ZERO)
+    for axis in range(3):
+        place, speed = normal_pair(key, np.int64(4) + axis)
+        uav.error[axis] = math.sqrt(c.initial_position_variance) * place
+        uav.error[3 + axis] = math.sqrt(c.initial_velocity_variance) * speed
+        uav.estimated_position[axis] = uav.predicted_position[axis] = start[axis] - uav.error[axis]
+    for i in range(6):
+        for j in range(6):
+            uav.covariance[i, j] = 0.0
+        uav.covariance[i, i] = c.initial_position_variance if i < 3 else c.initial_velocity_variance
+        uav.correction[i] = 0.0
+    tracking.predict(c, uav.covariance)
+    uav.interruption, uav.breach = 0.0, False
+
+
+@kernel
+def begin(
+    constants: Array,
+    chart: Chart,
+    spokes: Array,
+    circle: tuple[Array, Array, float],
+    which: Array,
+    starts: Array,
+    destinations: Array,
+    copies: Array,
+    uavs: Array,
+) -> None:
+    """Start the next episode of the copies that `which` lists. NaN asks for a random place."""
+    count, scratch, (points, free, gap) = uavs.shape[1], make_scratch(), circle
+    firsts, lasts = np.empty((count, 3)), np.empty((count, 3))
+    for i in which:
+        c, copy = constants[i], copies[i]
+        episode = derive(copy.key, copy.episode)
+        copy.episode += 1
+        copy.slots_left = c.num_slots
+        phase = uniform(derive(derive(episode, np.int64(0)), np.int64(0)), np.int64(7))
+        for k in range(count):
+            uav = uavs[i, k]
+            uav.key = derive(episode, k)
+            key, start, end = derive(uav.key, np.int64(0)), load(starts[i, k]), ZERO
+            if math.isnan(start[0]):
+                turns = phase + (k + _START_JITTER * (2 * uniform(key, np.int64(0)) - 1)) / count
+                x, y = _spot(points, free, gap, turns, firsts[:k])
+                start = x, y, c.floor + (c.top - c.floor) * uniform(key, np.int64(1))
+            if c.has_destinations:
+                end = load(destinations[i, k])
+            if math.isnan(end[0]):
+                turns = math.atan2(-start[1], -start[0]) / (2 * math.pi)
+                turns += _TURN_JITTER * (2 * uniform(key, np.int64(2)) - 1)
+                x, y = _spot(points, free, gap, turns, lasts[:k])
+                end = x, y, c.floor + (c.top - c.floor) * uniform(key, np.int64(3))
+            store(firsts[k], start)
+            store(lasts[k], end)
+            _begin(c, uav, key, start, end)
+            cloud = cloud_at(uav, load(uav.estimated_position))
+            uav.station, uav.quality = associate(c, chart, spokes, np.int64(-1), cloud, scratch)
