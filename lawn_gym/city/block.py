@@ -1,0 +1,122 @@
+"""One UAV's block of the observation: its fields, and the scales that write and read them.
+
+Every vector is in the map's axes. docs/city.md gives the table.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lawn_gym.city.model.vectors import Matrix, Vector, trace
+from lawn_gym.maths.compiled import Record, inner
+from lawn_gym.support.checks import Array
+from lawn_gym.world.layout import Layout
+
+STATIONS, NEIGHBOURS, BEARINGS = 3, 3, 8
+RADII = (16.0, 48.0, 128.0)  # of the rings, in m
+BOUND = 20.0
+# In m: the scales of horizontal ways, of heights, and of nearness.
+LONG, TALL, NEAR = 200.0, 40.0, 30.0
+
+_FIELDS: dict[str, Any] = {
+    "position": 2,
+    "altitude": (),
+    "velocity": 2,
+    "climb": (),
+    "way": 2,
+    "rise": (),
+    "time_left": (),
+    "slack": (),
+    "deviation": (),
+    "ellipse": 2,
+    "lean": 2,
+    "vertical_share": (),
+    "epsilon": (),
+    "promised": (),
+    "busiest": (),
+    "station_way": (STATIONS, 2),
+    "station_rise": STATIONS,
+    "station_quality": STATIONS,
+    "station_clearance": STATIONS,
+    "station_miss": STATIONS,
+    "station_load": STATIONS,
+    "neighbour_way": (NEIGHBOURS, 2),
+    "neighbour_rise": NEIGHBOURS,
+    "neighbour_velocity": (NEIGHBOURS, 2),
+    "neighbour_nearness": NEIGHBOURS,
+    "neighbour_shares": NEIGHBOURS,
+    "zone_way": 2,
+    "zone_nearness": (),
+    "ring_quality": (len(RADII), BEARINGS),
+    "ring_load": (len(RADII), BEARINGS),
+    "column_quality": 2,
+    "column_load": 2,
+}
+BLOCK = np.dtype([(name, "f4", shape) for name, shape in _FIELDS.items()], align=True)
+LAYOUT = Layout(BLOCK.itemsize // 4, BOUND, 3, ("power", "bandwidth", "station"))
+
+
+def named(blocks: Array) -> Array:
+    """Contiguous float32 blocks (..., features) as records (...) over the same memory."""
+    return blocks.view(BLOCK)[..., 0]
+
+
+@inner
+def squash(length: float, scale: float) -> float:
+    """About length/scale when that is small, and slowly growing beyond. `stretch` undoes it."""
+    ratio = length / scale
+    return math.copysign(min(2 * (math.sqrt(1 + abs(ratio)) - 1), BOUND), ratio)
+
+
+@inner
+def stretch(value: float, scale: float) -> float:
+    return scale * value * (1 + 0.25 * abs(value))
+
+
+@inner
+def write_way(out: Array, x: float, y: float, scale: float) -> None:
+    length = max(math.sqrt(x * x + y * y), 1e-6)
+    factor = squash(length, scale) / length
+    out[0], out[1] = x * factor, y * factor
+
+
+@inner
+def read_way(way: Array, rise: float, scale: float, height: float) -> Vector:
+    x, y = float(way[0]), float(way[1])
+    factor = scale * (1 + 0.25 * math.sqrt(x * x + y * y))
+    return x * factor, y * factor, stretch(float(rise), height)
+
+
+@inner
+def write_position(c: Record, block: Record, position: Vector) -> None:
+    write_way(block.position, position[0], position[1], max(c.half_width, c.half_depth))
+    block.altitude = squash(position[2] - 0.5 * (c.floor + c.top), 0.5 * TALL)
+
+
+@inner
+def read_position(c: Record, block: Record) -> Vector:
+    x, y, z = read_way(block.position, block.altitude, max(c.half_width, c.half_depth), 0.5 * TALL)
+    return x, y, z + 0.5 * (c.floor + c.top)
+
+
+@inner
+def write_covariance(block: Record, matrix: Matrix) -> None:
+    """Its size, and its shape in parts that turn with the map."""
+    total = trace(matrix)
+    block.deviation = min(max(0.5 * math.log10(total), -BOUND), BOUND)
+    block.ellipse[0] = (matrix[0][0] - matrix[1][1]) / total
+    block.ellipse[1] = 2 * matrix[0][1] / total
+    block.lean[0], block.lean[1] = 2 * matrix[0][2] / total, 2 * matrix[1][2] / total
+    block.vertical_share = matrix[2][2] / total
+
+
+@inner
+def read_covariance(block: Record) -> Matrix:
+    half = 0.5 * 100.0 ** float(block.deviation)
+    # The small floor keeps the matrix positive definite after rounding to float32.
+    flat, floor = 1 - float(block.vertical_share), 1e-6 * half
+    xx, yy = half * (flat + block.ellipse[0]), half * (flat - block.ellipse[0])
+    xy, xz, yz = half * block.ellipse[1], half * block.lean[0], half * block.lean[1]
+    zz = 2 * half * block.vertical_share
+    return (xx + floor, xy, xz), (xy, yy + floor, yz), (xz, yz, zz + floor)

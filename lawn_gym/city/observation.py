@@ -1,0 +1,192 @@
+"""The kernel that writes the observation, from the estimates and the map alone."""
+
+import math
+
+import numpy as np
+
+from lawn_gym.city import block as blocks
+from lawn_gym.city.block import (
+    BEARINGS,
+    BOUND,
+    LONG,
+    NEAR,
+    NEIGHBOURS,
+    RADII,
+    STATIONS,
+    TALL,
+    squash,
+    write_way,
+)
+from lawn_gym.city.maps.cover import NO_FLY, decibels
+from lawn_gym.city.model import autopilot, ground
+from lawn_gym.city.model.ground import LEVELS, SHADOW_STEP, Chart
+from lawn_gym.city.model.promise import gain_above
+from lawn_gym.city.model.vectors import Vector, apply, dot, load, load_matrix, minus, trace
+from lawn_gym.maths.compiled import Record, inner, kernel
+from lawn_gym.support.checks import Array
+
+_COMPASS = tuple(
+    (math.cos(2 * math.pi * j / BEARINGS), math.sin(2 * math.pi * j / BEARINGS))
+    for j in range(BEARINGS)
+)
+# The quality where there is no link, or no flying.
+_NOTHING = -1.0
+
+
+@inner
+def _level(decibels: float) -> float:
+    """1 at the best point of the corridor, and 1 less for each 30 dB."""
+    return min(max(1 + decibels / 30, 0.75 * _NOTHING), BOUND)
+
+
+@inner
+def _gain_level(c: Record, gain: float) -> float:
+    return _level(10 * math.log10(gain / c.peak_gain)) if gain > 0 else _NOTHING
+
+
+@inner
+def _crowding(c: Record, load: int) -> float:
+    """0 at an even load, and about 1 more for each UAV beyond it."""
+    return squash(float(load - c.even_load), 1.0)
+
+
+@inner
+def _write_self(c: Record, uav: Record, slots_left: int, block: Record) -> None:
+    position, velocity = load(uav.estimated_position), load(uav.velocity)
+    way = minus(load(uav.destination), position) if c.has_destinations else (0.0, 0.0, 0.0)
+    spread = load_matrix(uav.covariance)
+    blocks.write_position(c, block, position)
+    block.velocity[0], block.velocity[1] = velocity[0] / c.max_speed, velocity[1] / c.max_speed
+    block.climb = velocity[2] / c.max_climb
+    write_way(block.way, way[0], way[1], LONG)
+    block.rise = squash(way[2], TALL)
+    block.time_left = slots_left / c.num_slots
+    needed = autopilot.level_time(c, (way[0], way[1]), (velocity[0], velocity[1]))
+    slack = autopilot.time_allowed(c, slots_left, math.sqrt(trace(spread))) - needed
+    block.slack = squash(slack, 5.0)
+    blocks.write_covariance(block, spread)
+    block.epsilon = -math.log10(uav.epsilon) / 6
+    block.promised = _gain_level(c, uav.quality / c.link_gain)
+
+
+@inner
+def _write_stations(c: Record, chart: Chart, uav: Record, loads: Array, block: Record) -> None:
+    """The serving station, then the best two others."""
+    position, spread = load(uav.estimated_position), load_matrix(uav.covariance)
+    shadows = chart.shadows[ground.under(c, chart.shadows, position)]
+    own = uav.station, gain_above(c, chart.stations, shadows, uav.station, position, 0.0)
+    second = third = (-1, 0.0)
+    for station in range(len(chart.stations)):
+        if station != uav.station:
+            gain = gain_above(c, chart.stations, shadows, station, position, third[1])
+            if gain > second[1]:
+                second, third = (station, gain), second
+            elif gain > third[1]:
+                third = station, gain
+    for place in range(STATIONS):
+        station, gain = own if place == 0 else second if place == 1 else third
+        uav.offers[place] = station
+        way, clearance, miss, crowding = (0.0, 0.0, 0.0), 0.0, 0.0, 0.0
+        if station >= 0:
+            way = minus(load(chart.stations[station]), position)
+            clearance = position[2] - shadows[station] * SHADOW_STEP
+            square = max(dot(way, way), 1e-6)
+            across = max(trace(spread) - dot(way, apply(spread, way)) / square, 0.0)
+            miss = uav.reach * math.sqrt(c.beam_curvature * across / square)
+            crowding = _crowding(c, loads[station] + 1)
+        write_way(block.station_way[place], way[0], way[1], LONG)
+        block.station_rise[place] = squash(way[2], TALL)
+        block.station_quality[place] = _gain_level(c, gain)
+        block.station_clearance[place] = 2 * clearance / (abs(clearance) + 0.5 * TALL)
+        block.station_miss[place] = 2 * miss / (1 + miss)
+        block.station_load[place] = crowding
+
+
+@inner
+def _write_neighbours(c: Record, uavs: Array, k: int, squares: Array, block: Record) -> None:
+    """The nearest first. `squares` holds each UAV's squared distance."""
+    uav = uavs[k]
+    first = second = third = (-1, math.inf)
+    for j in range(len(uavs)):
+        if squares[j] < third[1] and j != k:
+            third = j, squares[j]
+            if third[1] < second[1]:
+                second, third = third, second
+            if second[1] < first[1]:
+                first, second = second, first
+    for place in range(NEIGHBOURS):
+        j, square = first if place == 0 else second if place == 1 else third
+        other, distance = uavs[j if j >= 0 else k], math.sqrt(square)
+        way = minus(load(other.estimated_position), load(uav.estimated_position))
+        nearness = 2 * NEAR / (NEAR + distance)
+        scale = nearness / max(distance, 1e-6)
+        for axis in range(2):
+            block.neighbour_way[place, axis] = way[axis] * scale
+            closing = other.velocity[axis] - uav.velocity[axis]
+            block.neighbour_velocity[place, axis] = 0.5 * nearness * closing / c.max_speed
+        block.neighbour_rise[place] = way[2] * scale
+        block.neighbour_nearness[place] = nearness
+        block.neighbour_shares[place] = 1.0 if j >= 0 and other.station == uav.station else 0.0
+
+
+@inner
+def _sample(
+    c: Record, cover: Array, loads: Array, point: Vector, level: int
+) -> tuple[float, float]:
+    """The best station's quality at a point, and its crowding if the UAV joined it."""
+    row, column = ground.under(c, cover, point)
+    code = cover[row, column, level, 1]
+    if code == NO_FLY or abs(point[0]) > c.half_width or abs(point[1]) > c.half_depth:
+        return _NOTHING, 0.0
+    return _level(decibels(code)), _crowding(c, loads[cover[row, column, level, 0]] + 1)
+
+
+@inner
+def _write_surroundings(c: Record, chart: Chart, at: Vector, loads: Array, block: Record) -> None:
+    distance, east, north = ground.nearest_zone(c, chart.discs, chart.margins, at[0], at[1])
+    nearness = 2 * NEAR / (NEAR + distance) if distance > 0 else 2 - squash(distance, NEAR)
+    block.zone_nearness = nearness = min(nearness, BOUND)
+    block.zone_way[0], block.zone_way[1] = -east * nearness, -north * nearness
+    level, cover = ground.level_of(c, at[2]), chart.cover
+    for ring, radius in enumerate(RADII):
+        for j, (x, y) in enumerate(_COMPASS):
+            point = at[0] + radius * x, at[1] + radius * y, at[2]
+            block.ring_quality[ring, j], block.ring_load[ring, j] = _sample(
+                c, cover, loads, point, level
+            )
+    for end in range(2):
+        block.column_quality[end], block.column_load[end] = _sample(
+            c, cover, loads, at, end * (LEVELS - 1)
+        )
+
+
+@kernel
+def observe(
+    constants: Array, chart: Chart, which: Array, copies: Array, uavs: Array, records: Array
+) -> None:
+    """`records` holds the blocks by name, (copies, K)."""
+    count = uavs.shape[1]
+    loads, places = np.zeros(len(chart.stations), np.int64), np.empty((3, count))
+    squares = np.empty(count)
+    for i in which:
+        c, busiest = constants[i], 0
+        for k in range(count):
+            uav = uavs[i, k]
+            loads[uav.station] += 1
+            busiest = max(busiest, loads[uav.station])
+            places[0, k], places[1, k], places[2, k] = load(uav.estimated_position)
+        for k in range(count):
+            uav, block = uavs[i, k], records[i, k]
+            x, y, z = load(uav.estimated_position)
+            for j in range(count):
+                squares[j] = (places[0, j] - x) ** 2 + (places[1, j] - y) ** 2
+                squares[j] += (places[2, j] - z) ** 2
+            loads[uav.station] -= 1
+            _write_self(c, uav, copies[i].slots_left, block)
+            _write_stations(c, chart, uav, loads, block)
+            _write_neighbours(c, uavs[i], k, squares, block)
+            _write_surroundings(c, chart, (x, y, z), loads, block)
+            block.busiest = _crowding(c, busiest)
+            loads[uav.station] += 1
+        for k in range(count):
+            loads[uavs[i, k].station] = 0
