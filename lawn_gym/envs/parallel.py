@@ -83,9 +83,8 @@ class LawnParallelEnv(ParallelEnv):
         self._state, reward, ended, _, info = self._env.step(action)
         rewards = dict.fromkeys(agents, reward)
         if self._own_rewards:
-            rewards = dict(
-                zip(agents, (info["outage_capacity"] / self.ceiling).tolist(), strict=True)
-            )
+            earned = self._env.world.earned(info) / self.ceiling
+            rewards = dict(zip(agents, earned.tolist(), strict=True))
         if ended:
             self.agents = []
         observations, infos = self._split(info)
@@ -111,5 +110,8 @@ class LawnParallelEnv(ParallelEnv):
 
     def _split(self, info: dict[str, Array]) -> tuple[dict[str, Array], dict[str, Any]]:
         agents = self.possible_agents
-        infos = {a: {name: rows[k] for name, rows in info.items()} for k, a in enumerate(agents)}
+        infos = {
+            agent: {name: rows[k] if rows.ndim else rows for name, rows in info.items()}
+            for k, agent in enumerate(agents)
+        }
         return dict(zip(agents, self.state().reshape(len(agents), -1), strict=True)), infos

@@ -157,8 +157,11 @@ class Simulator:
         return self.copies["slots_left"] == 0
 
     def info(self, names: Iterable[str], index: int | slice = slice(None)) -> dict[str, Any]:
-        uavs = self.uavs[index]
-        return {name: uavs[name].copy() for name in names}
+        uavs, sums = self.uavs[index], self.playing[0].sums
+        return {
+            name: uavs[sums[name]].sum(-1, float) if name in sums else uavs[name].copy()
+            for name in names
+        }
 
     def _prepare(self, scenarios: Mapping[int, BaseScenario]) -> dict[int, Physics]:
         """Each scenario's physics, if it fits this batch. Equal scenarios share theirs."""

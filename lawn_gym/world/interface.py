@@ -76,6 +76,10 @@ class World(ABC):
     def summarise(self, scenario: Any, episodes: Mapping[str, Array]) -> dict[str, float]:
         """Those `columns` that apply, from `miss` and the `totals`, each (runs, episodes, K)."""
 
+    def earned(self, info: Mapping[str, Array]) -> Array:
+        """The capacity that counts for each UAV in a slot, in bit/s."""
+        return info["outage_capacity"]
+
     @abstractmethod
     def shape(self, terms: Terms, info: Mapping[str, Array], margin: float) -> Array:
         """Each UAV's shaped reward, (copies, K). It is at most −ln(margin)/5."""

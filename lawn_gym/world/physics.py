@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -53,6 +53,8 @@ class Physics(ABC):
     fleet: Mapping[str, Array]  # the fields of `uav` that the scenario fixes, each (K,)
     step_info: tuple[str, ...]
     reset_info: tuple[str, ...]
+    # Entries of `info` with one number for a copy, each the sum of a field over its UAVs.
+    sums: ClassVar[Mapping[str, str]] = {}
     # With fewer UAVs than this for each thread, waking it costs more than it saves.
     uavs_per_thread = 64
 
