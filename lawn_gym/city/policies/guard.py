@@ -1,0 +1,118 @@
+"""Keeping clear of zones and of other UAVs.
+
+A velocity is safe if a UAV can hold it for a moment and then brake to rest, while the others do
+the same with theirs. An unsafe one gives way to the nearest that is safe, or else the least unsafe.
+"""
+
+import math
+
+import numpy as np
+
+from lawn_gym.city.model import autopilot
+from lawn_gym.city.model.ground import Chart, nearest_zone
+from lawn_gym.city.model.vectors import Vector, dot, load, minus, moved, norm, store
+from lawn_gym.maths.compiled import Record, inner, kernel
+from lawn_gym.support.checks import Array
+
+_HOLD = 1.2  # s
+_HOLDING_STEPS, _STEPS = 3, 11
+# The margins are these, in m, and so many deviations of the position up to a limit.
+_MARGIN, _DEVIATIONS, _WIDEST = 3.0, 2.0, 30.0
+_HEADINGS = 12
+
+
+@inner
+def zone_margin(deviation: float) -> float:
+    return _MARGIN + min(_DEVIATIONS * deviation, _WIDEST)
+
+
+@inner
+def pair_margin(c: Record, first: float, second: float) -> float:
+    return c.separation + zone_margin(math.sqrt(first * first + second * second))
+
+
+@inner
+def _trace(c: Record, uav: Record, wanted: Vector, path: Array) -> None:
+    x, y, z = load(uav.estimated_position)
+    velocity, goal, climb = (uav.velocity[0], uav.velocity[1]), (wanted[0], wanted[1]), wanted[2]
+    step = max(_HOLD, 2 * c.slot_duration) / _HOLDING_STEPS
+    store(path[0], (x, y, z))
+    for j in range(_STEPS):
+        if j == _HOLDING_STEPS:
+            speed = math.sqrt(velocity[0] ** 2 + velocity[1] ** 2)
+            goal, step = (0.0, 0.0), c.max_speed / c.max_acceleration / (_STEPS - _HOLDING_STEPS)
+            climb *= speed / c.max_speed  # It goes on climbing only for as long as it brakes.
+        after = autopilot.accelerate(velocity, goal, c.max_acceleration * step)
+        x, y = x + step * (velocity[0] + after[0]) / 2, y + step * (velocity[1] + after[1]) / 2
+        z, velocity = min(max(z + step * climb, min(c.floor, z)), max(c.top, z)), after
+        store(path[j + 1], (x, y, z))
+
+
+@inner
+def _danger(c: Record, chart: Chart, fleet: Array, k: int, near: Array, paths: Array) -> float:
+    """The squared intrusions into the margins along the path, in m²."""
+    danger, margin = 0.0, zone_margin(fleet[k].deviation)
+    for j in range(1, _STEPS + 1):
+        room = nearest_zone(c, chart.discs, chart.margins, paths[k, j, 0], paths[k, j, 1])[0]
+        danger += max(margin - room, 0.0) ** 2
+    for other in near:
+        margin = pair_margin(c, fleet[k].deviation, fleet[other].deviation)
+        start = minus(load(paths[k, 0]), load(paths[other, 0]))
+        for j in range(1, _STEPS + 1):
+            end = minus(load(paths[k, j]), load(paths[other, j]))
+            move = minus(end, start)
+            part = min(max(-dot(start, move) / max(dot(move, move), 1e-12), 0.0), 1.0)
+            danger += max(margin - norm(moved(start, move, part)), 0.0) ** 2
+            start = end
+    return danger
+
+
+@inner
+def _nearest_safe(
+    c: Record, chart: Chart, fleet: Array, k: int, wanted: Vector, near: Array, paths: Array
+) -> Vector:
+    best, least = wanted, _danger(c, chart, fleet, k, near, paths)
+    if least == 0:
+        return wanted
+    heading, speed = math.atan2(wanted[1], wanted[0]), math.sqrt(wanted[0] ** 2 + wanted[1] ** 2)
+    for choice in range(2 * _HEADINGS + 2):
+        turn = (choice % _HEADINGS + 1) // 2 * (-1 if choice % 2 else 1) * 2 * math.pi / _HEADINGS
+        pace = max(speed, 0.5 * c.max_speed) * (1.0 if choice < _HEADINGS else 0.4)
+        x, y = pace * math.cos(heading + turn), pace * math.sin(heading + turn)
+        if choice >= 2 * _HEADINGS:
+            x, y = (wanted[0], wanted[1]) if choice % 2 else (0.0, 0.0)
+        for way in range(3 if len(near) else 1):
+            climb = wanted[2] if way == 0 else c.max_climb * (3 - 2 * way)
+            change = ((x - wanted[0]) ** 2 + (y - wanted[1]) ** 2) / c.max_speed**2
+            change += 0.05 * ((climb - wanted[2]) / c.max_climb) ** 2
+            if change < least:
+                _trace(c, fleet[k], (x, y, climb), paths[k])
+                cost = change + _danger(c, chart, fleet, k, near, paths)
+                if cost < least:
+                    best, least = (x, y, climb), cost
+    _trace(c, fleet[k], best, paths[k])
+    return best
+
+
+@kernel
+def keep_clear(constants: Array, chart: Chart, fleets: Array, velocities: Array) -> None:
+    """Change the wanted `velocities`, (n, K, 3), one UAV after another."""
+    c, count = constants[0], fleets.shape[1]
+    paths, near = np.empty((count, _STEPS + 1, 3)), np.empty(count, np.int64)
+    # Two UAVs that are farther apart than this cannot meet.
+    run = c.max_speed * (max(_HOLD, 2 * c.slot_duration) + 0.5 * c.max_speed / c.max_acceleration)
+    for i in range(len(fleets)):
+        fleet = fleets[i]
+        for k in range(count):
+            _trace(c, fleet[k], load(fleet[k].velocity), paths[k])
+        for k in range(count):
+            found = 0
+            for other in range(count):
+                margin = pair_margin(c, fleet[k].deviation, fleet[other].deviation)
+                apart = norm(minus(load(paths[k, 0]), load(paths[other, 0])))
+                if other != k and apart < 2 * run + margin:
+                    near[found] = other
+                    found += 1
+            wanted = load(velocities[i, k])
+            _trace(c, fleet[k], wanted, paths[k])
+            store(velocities[i, k], _nearest_safe(c, chart, fleet, k, wanted, near[:found], paths))

@@ -1,0 +1,139 @@
+"""The way to a destination round the no-fly zones, as a table of detours."""
+
+import math
+
+import numpy as np
+
+from lawn_gym.city.maps.site import cells_of
+from lawn_gym.city.model import autopilot
+from lawn_gym.city.model.autopilot import Flat
+from lawn_gym.city.model.ground import Chart, interpolate, nearest_zone
+from lawn_gym.city.model.vectors import Vector
+from lawn_gym.maths.compiled import Record, inner, kernel
+from lawn_gym.support.checks import Array
+
+# A table's cell is this many of the map's.
+COARSER = 2
+# A route keeps this far from zones where it can, in m.
+_BERTH = 13.0
+# A policy turns for its destination this many seconds before the autopilot would take over.
+_SPARE = 1.5
+_POOL_BYTES = 1 << 28
+
+
+class Routes:
+    """The tables that were needed lately, one for each cell that held a destination."""
+
+    def __init__(self, constants: Array, chart: Chart) -> None:
+        rows, columns = (max(-(-count // COARSER), 2) for count in chart.heights.shape)
+        self._cell, self._room = constants[0]["cell"] * COARSER, np.empty((rows, columns))
+        _fill_room(constants, chart, self._room)
+        self.detours = np.zeros((0, rows, columns), np.float32)
+        self._places: dict[tuple[int, int], int] = {}
+
+    def assign(self, fleets: Array) -> None:
+        """Set each UAV's `route`, making the tables that are missing."""
+        rows, columns = cells_of(self._room.shape, self._cell, fleets["destination"].reshape(-1, 3))
+        wanted = list(zip(rows.tolist(), columns.tolist(), strict=True))
+        if not self._places.keys() >= set(wanted):
+            if len(self._places) * self._room.size * 4 > _POOL_BYTES:
+                self._places.clear()
+            missing = [cell for cell in dict.fromkeys(wanted) if cell not in self._places]
+            known = len(self._places)
+            if known + len(missing) > len(self.detours):
+                old = self.detours
+                self.detours = np.empty((2 * known + len(missing), *self._room.shape), np.float32)
+                self.detours[:known] = old[:known]
+            for place, (row, column) in enumerate(missing, known):
+                _fill_detours(self._room, self._cell, row, column, self.detours[place])
+                self._places[row, column] = place
+        fleets["route"] = np.reshape([self._places[cell] for cell in wanted], fleets.shape)
+
+
+@kernel
+def _fill_room(constants: Array, chart: Chart, room: Array) -> None:
+    """Each cell's distance from the nearest zone."""
+    c, (rows, columns) = constants[0], room.shape
+    cell = COARSER * c.cell
+    for row in range(rows):
+        for column in range(columns):
+            x, y = (column + 0.5 - 0.5 * columns) * cell, (row + 0.5 - 0.5 * rows) * cell
+            room[row, column] = nearest_zone(c, chart.discs, chart.margins, x, y)[0]
+
+
+@inner
+def _in_sight(room: Array, cell: float, row: int, column: int, down: int, across: int) -> bool:
+    """Whether a straight line over so many cells keeps its berth."""
+    length, done = math.sqrt(down * down + across * across), 0.0
+    while done < length - 1.5:
+        part = done / length
+        spare = room[int(row + part * down + 0.5), int(column + part * across + 0.5)] - _BERTH
+        if spare < 0:
+            return False
+        done += max(spare / cell - 1, 0.7)
+    return True
+
+
+@kernel
+def _fill_detours(room: Array, cell: float, goal_row: int, goal_column: int, out: Array) -> None:
+    """How much longer than the straight line the way is, by sweeps of the eikonal equation."""
+    rows, columns = room.shape
+    length, known = np.full((rows + 2, columns + 2), 1e12), np.empty((rows, columns), np.bool_)
+    for row in range(rows):
+        for column in range(columns):
+            down, across = goal_row - row, goal_column - column
+            out[row, column] = cell * math.sqrt(down * down + across * across)
+            known[row, column] = _in_sight(room, cell, row, column, down, across)
+            if known[row, column]:
+                length[row + 1, column + 1] = out[row, column]
+    calm, sweep = 0, 0
+    while calm < 4:
+        calm, sweep = calm + 1, sweep + 1
+        for i in range(rows):
+            row = i if sweep % 4 < 2 else rows - 1 - i
+            for j in range(columns):
+                column = j if sweep % 2 else columns - 1 - j
+                if known[row, column]:
+                    continue
+                # Near a zone the way counts longer, so that it leads outward.
+                step = cell * (1 + 10 * min(max(1 - room[row, column] / _BERTH, 0.0), 2.0) ** 2)
+                a = min(length[row, column + 1], length[row + 2, column + 1])
+                b = min(length[row + 1, column], length[row + 1, column + 2])
+                new = min(a, b) + step
+                if abs(a - b) < step:
+                    new = 0.5 * (a + b + math.sqrt(2 * step * step - (a - b) ** 2))
+                if new < length[row + 1, column + 1] - 0.05:
+                    length[row + 1, column + 1], calm = new, 0
+    for row in range(rows):
+        for column in range(columns):
+            out[row, column] = max(length[row + 1, column + 1] - out[row, column], 0.0)
+
+
+@inner
+def way_round(c: Record, detours: Array, position: Vector, destination: Vector) -> Flat:
+    """A vector as long as the route, in the direction in which it starts."""
+    x, y = destination[0] - position[0], destination[1] - position[1]
+    distance, cell = math.sqrt(x * x + y * y), COARSER * c.cell
+    if distance < 2.5 * cell:
+        return x, y
+    detour, east, north = interpolate(detours, cell, position[0], position[1])
+    x, y = x / distance - east, y / distance - north
+    scale = (distance + detour) / max(math.sqrt(x * x + y * y), 1e-9)
+    return x * scale, y * scale
+
+
+@inner
+def in_time(
+    c: Record, way: Flat, rise: float, velocity: Flat, wanted: Vector, allowed: float, step: float
+) -> Vector:
+    """`wanted`, or the velocity along the route once a `step` of it would leave too little time."""
+    if not c.has_destinations:
+        return wanted
+    x, y = autopilot.accelerate(velocity, (wanted[0], wanted[1]), c.max_acceleration * step)
+    level, climb = (wanted[0], wanted[1]), wanted[2]
+    allowed -= _SPARE + step
+    if autopilot.level_time(c, (way[0] - x * step, way[1] - y * step), (x, y)) > allowed:
+        level = autopilot.homing(c, way)
+    if autopilot.climb_time(c, rise - climb * step) > allowed:
+        climb = min(max(rise / step, -c.max_climb), c.max_climb)
+    return level[0], level[1], climb

@@ -1,0 +1,54 @@
+"""What a policy knows of the fleet: the observation, read back into metres."""
+
+import math
+
+import numpy as np
+
+from lawn_gym.city import block as blocks
+from lawn_gym.city.block import LONG, STATIONS, TALL
+from lawn_gym.city.model.vectors import dot, load, minus, moved, store, store_matrix, trace
+from lawn_gym.maths.compiled import kernel
+from lawn_gym.support.checks import Array
+
+# The names are those of the simulator's own state.
+SITUATION = np.dtype(
+    [
+        ("epsilon", "f8"),
+        ("reach", "f8"),
+        ("estimated_position", "f8", 3),
+        ("velocity", "f8", 3),
+        ("destination", "f8", 3),
+        ("covariance", "f8", (3, 3)),  # the coming slot's Λ
+        ("deviation", "f8"),  # the root of its trace
+        ("slots_left", "i8"),
+        ("offers", "i8", STATIONS),  # the serving station first; −1 for none
+        ("route", "i8"),  # which table of detours is this UAV's
+    ],
+    align=True,
+)
+
+
+@kernel
+def read_fleets(constants: Array, stations: Array, records: Array, fleets: Array) -> None:
+    c = constants[0]
+    for i in range(len(records)):
+        for k in range(records.shape[1]):
+            block, uav = records[i, k], fleets[i, k]
+            position, covariance = blocks.read_position(c, block), blocks.read_covariance(block)
+            store(uav.estimated_position, position)
+            x, y = block.velocity[0] * c.max_speed, block.velocity[1] * c.max_speed
+            store(uav.velocity, (x, y, block.climb * c.max_climb))
+            way = blocks.read_way(block.way, block.rise, LONG, TALL)
+            store(uav.destination, moved(position, way, 1.0))
+            store_matrix(uav.covariance, covariance)
+            uav.deviation = math.sqrt(max(trace(covariance), 0.0))
+            uav.slots_left = min(max(round(block.time_left * c.num_slots), 1), c.num_slots)
+            for place in range(STATIONS):
+                way = blocks.read_way(
+                    block.station_way[place], block.station_rise[place], LONG, TALL
+                )
+                site, nearest, uav.offers[place] = moved(position, way, 1.0), math.inf, -1
+                for station in range(len(stations) if place < len(stations) else 0):
+                    miss = minus(load(stations[station]), site)
+                    if dot(miss, miss) < nearest:
+                        uav.offers[place], nearest = station, dot(miss, miss)
