@@ -1,0 +1,67 @@
+"""What the policies of the city share."""
+
+from typing import Any
+
+import numpy as np
+
+from lawn_gym.city import constants
+from lawn_gym.city.block import LAYOUT, named
+from lawn_gym.city.maps.chart import chart_key, make_chart
+from lawn_gym.city.policies.guard import keep_clear
+from lawn_gym.city.policies.objectives import IWS
+from lawn_gym.city.policies.routes import Routes
+from lawn_gym.city.policies.sharing import allocation_entries
+from lawn_gym.city.policies.situation import SITUATION, read_fleets
+from lawn_gym.support.checks import Array
+from lawn_gym.world.policy import Policy
+
+
+class CityPolicy(Policy):
+    """A subclass gives `_velocities`. If asked to allocate, it does so by its `scheme`."""
+
+    layout = LAYOUT
+    scheme = IWS
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            name: kept for name, kept in vars(self).items() if name not in ("_chart", "_routes")
+        }
+
+    def allocate(self, blocks: Array, moves: Array) -> list[Array]:
+        out, tables = np.empty((3, *blocks.shape[:2])), (self._constants, self._chart, self._spokes)
+        moves = np.ascontiguousarray(moves, np.float64)
+        allocation_entries(*tables, self.scheme, self._read(blocks), moves, out)
+        return list(out)
+
+    def _prepare(self) -> None:
+        scenario = self.scenario
+        self._constants, self._spokes = constants.pack(scenario), constants.make_spokes(scenario)
+        self._chart = make_chart(*chart_key(scenario.site, self._constants))
+        self._fleet = constants.make_fleet(scenario)
+        self._routes: Routes | None = None
+
+    def _moves(self, blocks: Array) -> Array:
+        limits = self.scenario.max_speed, self.scenario.max_speed, self.scenario.max_climb
+        return self._velocities(self._read(blocks)) / limits
+
+    def _velocities(self, fleets: Array) -> Array:
+        """Wanted velocities (n, K, 3) in m/s, for records (n, K) of SITUATION."""
+        raise NotImplementedError
+
+    def _read(self, blocks: Array) -> Array:
+        fleets = np.zeros(blocks.shape[:2], SITUATION)
+        fleets["epsilon"], fleets["reach"] = self._fleet["epsilon"], self._fleet["reach"]
+        read_fleets(self._constants, self._chart.stations, named(blocks.astype(np.float32)), fleets)
+        return fleets
+
+    def _detours(self, fleets: Array) -> Array:
+        """The tables that each UAV's `route` points into, once this has set it."""
+        if self.scenario.destinations is None:
+            return np.zeros((1, 2, 2), np.float32)
+        self._routes = self._routes or Routes(self._constants, self._chart)
+        self._routes.assign(fleets)
+        return self._routes.detours
+
+    def _cleared(self, fleets: Array, velocities: Array) -> Array:
+        keep_clear(self._constants, self._chart, fleets, velocities)
+        return velocities

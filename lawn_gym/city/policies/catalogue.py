@@ -1,0 +1,19 @@
+"""The policies of the city, by name."""
+
+from lawn_gym.city.policies.greedy import Ce, Iws, PcrbMin, RMax
+from lawn_gym.city.policies.scripted import Hover, Random, StraightLine
+from lawn_gym.world.policy import Entry
+
+POLICIES = {
+    "iws": Entry("Greedy on the next slot's IWS capacity", Iws),
+    "ce": Entry("Greedy on the worst case in the confidence ellipsoid", Ce),
+    "r-max": Entry("Greedy on the rate of a perfect beam", RMax),
+    "pcrb-min": Entry("Greedy on the tracking error bound", PcrbMin),
+    "straight-line": Entry(
+        "Flies straight to the destination at an even speed",
+        StraightLine,
+        suits=lambda scenario: scenario.destinations is not None,
+    ),
+    "hover": Entry("Waits until the autopilot takes over", Hover),
+    "random": Entry("Uniform over the action space", Random),
+}

@@ -1,0 +1,65 @@
+"""A scheme's own choice of stations and shares, for environments in which the agent allocates."""
+
+import math
+
+import numpy as np
+
+from lawn_gym.city.model import autopilot
+from lawn_gym.city.model.budgets import budget_for, sharing
+from lawn_gym.city.model.ground import Chart
+from lawn_gym.city.model.promise import make_scratch
+from lawn_gym.city.model.vectors import load, moved
+from lawn_gym.city.policies.objectives import PCRB_MIN, best_link
+from lawn_gym.maths.compiled import kernel
+from lawn_gym.maths.maxmin import make_workspace, max_min_shares
+from lawn_gym.maths.shares import from_action, to_action
+from lawn_gym.support.checks import Array
+
+# The entries that pick the first, second and third station of a block.
+_PICKS = (0.0, 1.0, -1.0)
+
+
+@kernel
+def allocation_entries(
+    constants: Array,
+    chart: Chart,
+    spokes: Array,
+    scheme: int,
+    fleets: Array,
+    moves: Array,
+    out: Array,
+) -> None:
+    """Write the power, bandwidth and station entries, (3, n, K), that go with `moves`."""
+    c, count, scratch = constants[0], fleets.shape[1], make_scratch()
+    workspace, rows, qualities = make_workspace(count), make_workspace(count), np.empty(count)
+    stations, members = np.empty(count, np.int64), np.empty(count, np.int64)
+    for i in range(len(fleets)):
+        for k in range(count):
+            uav = fleets[i, k]
+            position, now = load(uav.estimated_position), (uav.velocity[0], uav.velocity[1])
+            wanted = autopilot.wanted_velocity(c, load(moves[i, k]))
+            allowed = autopilot.time_allowed(c, uav.slots_left - 1, uav.deviation)
+            velocity = autopilot.steer(c, position, now, wanted, load(uav.destination), allowed)
+            point = moved(position, velocity, c.slot_duration)
+            place, qualities[k] = best_link(c, chart, spokes, scheme, uav, point, scratch)
+            stations[k], out[2, i, k] = uav.offers[place], _PICKS[place]
+        for k in range(count):
+            size = sharing(stations, k, members)
+            if not size:
+                continue
+            given, entries, budget = rows[0, :size], rows[3, :size], budget_for(c, size)
+            weakest = math.inf
+            for j in range(size):
+                given[j] = qualities[members[j]]
+                weakest = min(weakest, given[j])
+            if scheme == PCRB_MIN:  # An echo's SNR goes as the power times the squared quality.
+                for j in range(size):
+                    entries[j] = 2 * (weakest / given[j]) ** 2 - 1 if weakest > 0 else 1.0
+                for row in range(1, 3):
+                    from_action(entries, budget.min_power_share, 1.0, rows[row, :size])
+            else:
+                max_min_shares(budget, given, rows[1, :size], rows[2, :size], workspace)
+            for row in range(2):
+                to_action(rows[1 + row, :size], budget.min_power_share, entries)
+                for j in range(size):
+                    out[row, i, members[j]] = entries[j]
