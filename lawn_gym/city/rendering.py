@@ -1,0 +1,142 @@
+"""The picture of a flight: the city from above, and altitude and capacity over time beside it."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from lawn_gym.city.drawing import SHADOW, ZONE, draw_mask, draw_site
+from lawn_gym.city.maps.chart import shadows_of
+from lawn_gym.city.model.ground import SHADOW_STEP
+from lawn_gym.city.scenario import CityScenario
+from lawn_gym.support.checks import Array
+from lawn_gym.support.plots import COLOURS, literal
+from lawn_gym.world.viewer import BaseViewer
+
+# The curves keep about this many points.
+_POINTS = 500
+
+
+class Viewer(BaseViewer):
+    def _follow(self) -> None:
+        if not self.slot:
+            # The time, then each UAV's altitude and capacity, and the capacity that was earned.
+            self.history: list[tuple[float, Array, Array, float]] = []
+        elif self.slot % -(-self.scenario.num_slots // _POINTS) == 0:
+            capacity, time = self.info["outage_capacity"], self.slot * self.scenario.slot_duration
+            self.history.append((time, self.trail[-1][:, 2], capacity, self.earned()))
+
+    def earned(self) -> float:
+        return 0.0 if self.info["breach"].any() else float(self.info["outage_capacity"].min())
+
+    def _make_picture(self) -> "_Picture":
+        return _Picture(self.scenario, self.ceiling)
+
+
+class _Picture:
+    def __init__(self, scenario: CityScenario, ceiling: float) -> None:
+        count, site, middle = scenario.num_uavs, scenario.site, sum(scenario.corridor) / 2
+        colours = [COLOURS[k % len(COLOURS)] for k in range(count)]
+        figure = Figure(figsize=(8, 4.8), dpi=100)
+        self.canvas = FigureCanvasAgg(figure)
+        self.title = figure.text(0.012, 0.955, "", size=13, weight="bold")
+        self.status = figure.text(0.988, 0.955, "", size=10, ha="right")
+        axes = figure.add_axes((0.068, 0.135, 0.48, 0.8))
+        draw_site(axes, site)
+        draw_mask(axes, site, shadows_of(site).min(2) * SHADOW_STEP > middle, SHADOW, 0.3)
+        _label(axes, "x (m)", "y (m)")
+        figure.legend(handles=_key(middle), loc="lower center", ncols=7, **_KEY_STYLE)
+        self.beams = LineCollection([], colors=colours, linewidths=1.6, alpha=0.6)
+        self.trails = LineCollection([], colors=colours, linewidths=1.0)
+        axes.add_collection(self.beams, autolim=False)
+        axes.add_collection(self.trails, autolim=False)
+        zeros = np.zeros(count)
+        self.uavs = axes.scatter(zeros, zeros, s=34, c=colours, edgecolors="white", zorder=6)
+        self.goals = axes.scatter(zeros, zeros, s=30, c=colours, marker="x", visible=False)
+        self.breaches = axes.scatter([], [], s=200, facecolors="none", edgecolors=ZONE, zorder=7)
+
+        self.curves, thin = [], min(1.0, 3 / count**0.6)
+        for bottom, name in ((0.6, "Altitude (m)"), (0.135, "Outage capacity (Mbit/s)")):
+            axes = figure.add_axes((0.61, bottom, 0.375, 0.3 if bottom > 0.5 else 0.36))
+            axes.set_title(name, size=9, pad=4)
+            axes.set_xlim(0, scenario.duration)
+            axes.spines[["top", "right"]].set_visible(False)
+            _label(axes, "" if bottom > 0.5 else "Time (s)", "")
+            self.curves.append(LineCollection([], colors=colours, linewidths=thin, alpha=0.8))
+            axes.add_collection(self.curves[-1], autolim=False)
+            if bottom > 0.5:
+                axes.axhspan(*scenario.corridor, color="0.93", zorder=0)
+                axes.set_ylim(scenario.corridor[0] - 10, scenario.corridor[1] + 10)
+        axes.set_ylim(0, 2.1 * ceiling / 1e6)
+        axes.axhline(ceiling / 1e6, color="0.5", linestyle=":", linewidth=1, label="ceiling")
+        (self.earned,) = axes.plot([], [], color="k", linewidth=1.8, label="smallest")
+        axes.legend(loc="upper right", ncols=2, borderaxespad=0, **_KEY_STYLE)
+
+        # Only these change, so the rest is drawn once.
+        self.moving = [self.title, self.status, self.trails, self.beams, self.goals, self.uavs]
+        self.moving += [self.breaches, *self.curves, self.earned]
+        for artist in self.moving:
+            artist.set_animated(True)
+        self.canvas.draw()
+        self.background = self.canvas.copy_from_bbox(figure.bbox)
+
+    def draw(self, viewer: Viewer) -> Array:
+        info, scenario = viewer.info, viewer.scenario
+        status, places = (
+            f"t = {viewer.slot * scenario.slot_duration:.1f} s",
+            viewer.trail[-1][:, :2],
+        )
+        seen = info.get("line_of_sight", np.ones(len(places), bool))
+        breach = info.get("breach", np.zeros(len(places), bool))
+        if viewer.slot:
+            score = f"smallest capacity {viewer.earned() / 1e6:.0f} Mbit/s"
+            status = f"{'breach' if breach.any() else score}, {status}"
+        self.title.set_text(literal(viewer.title))
+        self.status.set_text(status)
+        stations = scenario.site.stations[info["station"], :2]
+        self.beams.set_segments(list(np.stack([stations, places], 1)))
+        self.beams.set_linestyle(["-" if clear else ":" for clear in seen])
+        self.trails.set_segments(list(np.stack(viewer.trail, axis=1)[..., :2]))
+        self.uavs.set_offsets(places)
+        self.breaches.set_offsets(places[breach])
+        if "destination" in info:
+            self.goals.set(offsets=info["destination"][:, :2], visible=True)
+        times = [row[0] for row in viewer.history]
+        for column, curves, unit in zip((1, 2), self.curves, (1, 1e6), strict=True):
+            values = np.array([row[column] for row in viewer.history]).T / unit
+            curves.set_segments([np.column_stack([times, line]) for line in values])
+        self.earned.set_data(times, [row[3] / 1e6 for row in viewer.history])
+        self.canvas.restore_region(self.background)
+        for artist in self.moving:
+            self.canvas.figure.draw_artist(artist)
+        return np.asarray(self.canvas.buffer_rgba())[..., :3].copy()
+
+
+_KEY_STYLE: dict[str, Any] = {
+    "fontsize": 7.5,
+    "frameon": False,
+    "handlelength": 1.4,
+    "columnspacing": 1.2,
+}
+
+
+def _label(axes: Any, x: str, y: str) -> None:
+    axes.tick_params(labelsize=8)
+    axes.set_xlabel(x, size=8, labelpad=1)
+    axes.set_ylabel(y, size=8, labelpad=0)
+
+
+def _key(altitude: float) -> list[Any]:
+    return [
+        Patch(color="0.65", label="building"),
+        Patch(color=SHADOW, alpha=0.3, label=f"no station in sight at {altitude:g} m"),
+        Patch(color=ZONE, alpha=0.4, label="no-fly zone"),
+        Line2D([], [], color="k", marker="^", linestyle="", label="station"),
+        Line2D([], [], color="0.4", label="beam"),
+        Line2D([], [], color="0.4", linestyle=":", label="blocked beam"),
+        Line2D([], [], color="0.4", marker="x", linestyle="", label="destination"),
+    ]
