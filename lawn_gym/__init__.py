@@ -17,12 +17,14 @@ if TYPE_CHECKING:
     from lawn_gym.cell.budgets import allocate
     from lawn_gym.cell.outage import outage_capacity, outage_probability
     from lawn_gym.cell.scenario import Scenario
+    from lawn_gym.city.scenario import CityScenario
     from lawn_gym.envs import parallel_env
     from lawn_gym.evaluation import evaluate
     from lawn_gym.training import sb3_vec_env
 
 __version__ = "0.1.0"
 __all__ = [
+    "CityScenario",
     "Scenario",
     "allocate",
     "evaluate",
@@ -34,6 +36,7 @@ __all__ = [
     "wrappers",
 ]
 _HOMES = {
+    "CityScenario": "city.scenario",
     "Scenario": "cell.scenario",
     "allocate": "cell.budgets",
     "evaluate": "evaluation",

@@ -7,13 +7,14 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from lawn_gym.cell.world import Cell
+from lawn_gym.city.world import City
 from lawn_gym.support.checks import choose
 from lawn_gym.world.interface import World
 
 if TYPE_CHECKING:
     from lawn_gym.world.scenario import BaseScenario
 
-WORLDS: tuple[World, ...] = (Cell(),)
+WORLDS: tuple[World, ...] = (Cell(), City())
 
 DEFAULT_TASK = "LAWN-v0"
 TASKS = {name: task for world in WORLDS for name, task in world.tasks.items()}

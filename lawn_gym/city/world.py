@@ -1,0 +1,111 @@
+"""The city, as the rest of the package sees it."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lawn_gym.city.tasks import TASKS
+from lawn_gym.support.checks import Array
+from lawn_gym.world.interface import Column, World
+
+if TYPE_CHECKING:
+    from lawn_gym.city.scenario import CityScenario
+    from lawn_gym.world.layout import Layout
+    from lawn_gym.world.physics import Physics, Terms
+    from lawn_gym.world.policy import Entry
+    from lawn_gym.world.viewer import BaseViewer
+
+# A flight has arrived if its last predicted position is this near to its destination, in m.
+ARRIVAL = 2.0
+# What a slot in breach costs a UAV's shaped reward, in ceilings.
+BREACH_PENALTY = 3.0
+
+
+class City(World):
+    tasks = TASKS
+    totals = ("breach", "handover", "energy")
+    columns = (
+        Column(
+            "arrivals",
+            "Arrivals",
+            ".1%",
+            f"Arrivals end with the prediction within {ARRIVAL:g} m of the destination.",
+        ),
+        Column(
+            "no_breach",
+            "No breach",
+            ".1%",
+            "No breach is the share of UAV flights that keep out of zones and keep separation.",
+        ),
+        Column("handovers", "Handovers", ".1f", "Handovers and energy are those of one flight."),
+        Column("energy", "Energy (kJ)", ".2f", "", 1e3),
+    )
+    arriving = "predicted_position"
+    ground = "Taller buildings are darker, red marks no-fly zones, and triangles are stations."
+
+    @property
+    def scenario_class(self) -> type[CityScenario]:
+        from lawn_gym.city.scenario import CityScenario
+
+        return CityScenario
+
+    @functools.cached_property
+    def layout(self) -> Layout:
+        from lawn_gym.city.block import LAYOUT
+
+        return LAYOUT
+
+    @property
+    def policies(self) -> Mapping[str, Entry]:
+        from lawn_gym.city.policies.catalogue import POLICIES
+
+        return POLICIES
+
+    def physics(self, scenario: CityScenario, reward: str = "iws") -> Physics:
+        from lawn_gym.city.physics import CityPhysics
+
+        return CityPhysics(scenario, reward)
+
+    def viewer(
+        self, scenario: CityScenario, ceiling: float, window: bool, title: str = ""
+    ) -> BaseViewer:
+        from lawn_gym.city.rendering import Viewer
+
+        return Viewer(scenario, ceiling, window, title)
+
+    def draw_ground(self, axes: Any, scenario: CityScenario) -> None:
+        from lawn_gym.city.drawing import draw_site
+
+        draw_site(axes, scenario.site)
+
+    def summarise(self, scenario: CityScenario, episodes: Mapping[str, Array]) -> dict[str, float]:
+        arrivals = {}
+        if scenario.destinations is not None:
+            arrivals["arrivals"] = float(np.mean(episodes["miss"] <= ARRIVAL))
+        return arrivals | {
+            "no_breach": float(np.mean(episodes["breach"] == 0)),
+            "handovers": float(episodes["handover"].mean()),
+            "energy": float(episodes["energy"].mean()),
+        }
+
+    def earned(self, info: Mapping[str, Array]) -> Array:
+        return info["outage_capacity"] * ~info["breach"]
+
+    def shape(self, terms: Terms, info: Mapping[str, Array], margin: float) -> Array:
+        own = np.minimum(info["outage_capacity"] / terms.ceilings[:, None], 1.0)
+        shared = (own + own.min(axis=-1, keepdims=True)) / 2
+        return shared - 1 - BREACH_PENALTY * info["breach"] - np.log(margin) / 5
+
+    def fold(self, observation: Array) -> tuple[Array, Array]:
+        from lawn_gym.city.symmetry import fold
+
+        return fold(observation)
+
+    def unfold(self, action: Array, frames: Array) -> Array:
+        from lawn_gym.city.symmetry import unfold
+
+        return unfold(action, frames)
