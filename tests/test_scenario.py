@@ -1,8 +1,10 @@
 import copy
 import pickle
+import tomllib
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pydantic
 import pytest
 from gymnasium.envs.registration import EnvSpec
@@ -11,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lawn_gym import Scenario, evaluate
+from lawn_gym.settings import units
 from lawn_gym.tasks import TASKS, resolve_task
 
 TEXTS = {
@@ -38,10 +41,91 @@ LAUGHS = "a0: &a0 [1, 1]\n" + "".join(
         ("radar_cross_section", "-10 dBsm", 0.1),
         ("matched_filter_gain", "30 dB", 1000),
         ("epsilon", "1%", 0.01),
+        ("epsilon", "10^-3", 1e-3),
+        ("epsilon", "10^{-6}", 1e-6),
+        ("epsilon", "10**(-4)", 1e-4),
+        ("epsilon", "1×10⁻⁶", 1e-6),
+        ("epsilon", r"$2.5 \times 10^{-3}$", 2.5e-3),
+        ("epsilon", r"1\,\%", 0.01),
+        ("matched_filter_gain", "10⁶", 1e6),
+        ("matched_filter_gain", "5 x 10^3", 5e3),
+        ("duration", "2 sec", 2),
+        ("duration", "0.5 Minutes", 30),
+        ("slot_duration", "20 milliseconds", 0.02),
+        ("total_power", "1 Watt", 1),
+        ("total_power", "10^2 milliwatts", 0.1),
+        ("altitude", "80 meters", 80),
+        ("altitude", "80 M", 80),
+        ("max_speed", "30 m s^-1", 30),
+        ("max_speed", "30 m·s⁻¹", 30),
+        ("max_speed", "30 ms-1", 30),
+        ("max_speed", "72 kilometres per hour", 20),
+        ("process_noise", "3 m² s⁻³", 3),
+        ("radar_cross_section", "0.1 m^{2}", 0.1),
+        ("radar_cross_section", "0.1 square metres", 0.1),
+        ("total_bandwidth", "28 [GHz]", 28e9),
+        ("total_bandwidth", r"28~\text{GHz}", 28e9),
+        ("total_bandwidth", "100 mhz", 1e8),
+        ("noise_density", "− 174 dBm/Hz", 10**-20.4),
+        ("noise_density", "-174 dBm Hz^-1", 10**-20.4),
+        ("slot_duration", np.float32(0.02), 0.02),
+        ("altitude", range(50, 90, 10), (50, 60, 70, 80)),
+        ("altitude", pd.Series([5, 6, 7, 8.1], list("abcd"), "float32"), (5, 6, 7, 8.1)),
+        ("altitude", "5 m, 6 m, 7 m, 8 km", (5, 6, 7, 8000)),
+        ("start_radius", "(5,30)", (5, 30)),
     ],
 )
 def test_units(field, written, expected):
     assert getattr(Scenario(**{field: written}), field) == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    "written, unit, expected",
+    [
+        ("5 m/s²", "m/s2", 5),
+        ("5 metres per second squared", "m/s2", 5),
+        ("15°", "deg", 15),
+        (r"15^\circ", "deg", 15),
+        ("1 rad", "deg", 180 / np.pi),
+        ("8 dBi", "dB", 8),
+        ("300 per km2", "1/km2", 300),
+        ("300/km²", "1/km2", 300),
+        ("300 km^-2", "1/km2", 300),
+        ("3e-4 per square metre", "1/km2", 300),
+    ],
+)
+def test_the_units_of_a_city(written, unit, expected):
+    assert units.parse(written, unit) == (pytest.approx(expected, rel=1e-12), True)
+
+
+@pytest.mark.parametrize(
+    "change, expected",
+    [
+        ("epsilon=1e-2,1e-3,1e-4,1e-5", (1e-2, 1e-3, 1e-4, 1e-5)),
+        ("epsilon=[10^{-2}, 10^{-3}, 0.1, 1%]", (1e-2, 1e-3, 0.1, 0.01)),
+        ("positions=[0,1],[2,3],[4,5],[6,7]", ((0, 1), (2, 3), (4, 5), (6, 7))),
+        ("positions=(0,1),(2,3),(4,5),(6,7)", ((0, 1), (2, 3), (4, 5), (6, 7))),
+        ("radar_noise=- 90 dBm", 1e-12),
+    ],
+)
+def test_values_on_the_command_line(cli, change, expected):
+    written = tomllib.loads(cli("scenario", "--set", change)[1])
+    assert np.array_equal(written[change.split("=")[0]], expected)
+
+
+def test_json_may_have_comments_and_last_commas(tmp_path):
+    text = '// site\n{"total_power": "2 W", /* "rings": 5,\n */ "start_radius": [1, 2,], # end\n}'
+    (tmp_path / "a.json").write_text(text)
+    assert Scenario.from_file(tmp_path / "a.json") == Scenario(total_power=2, start_radius=[1, 2])
+
+
+def test_a_code_page_may_show_only_in_comments(tmp_path):
+    path = tmp_path / "a.toml"
+    path.write_text("# Höhe\naltitude = 50  # ±1", "cp1252")
+    assert Scenario.from_file(path).altitude == 50
+    path.write_text('# Höhe\nslot_duration = "500 µs"', "cp1252")
+    with pytest.raises(ValueError, match="line 2 has an unknown encoding"):
+        Scenario.from_file(path)
 
 
 def test_carrier_frequency_sets_the_wavelength():
@@ -83,7 +167,13 @@ def test_files_read_alike(tmp_path, suffix, encoding, newline):
         ("a.toml", "version = 2", "Upgrade lawn-gym"),
         ("a.toml", 'wavelength = 0.01\ncarrier_frequency = "3 GHz"', "Keep one"),
         ("a.yaml", "total_power: 0,5", "total_power.*decimal point"),
-        ("a.yaml", "epsilon: 10⁻⁶", "epsilon: cannot read"),
+        ("a.yaml", "epsilon: 2⁻⁶", "epsilon: cannot read"),
+        ("a.yaml", "num_uavs: 2\naltitude: 80,5", "altitude: .*one number or two"),
+        ("a.yaml", "total_bandwidth: 100 mHz", "did you mean 'MHz'"),
+        ("a.yaml", "start_radius: 1, 2 km", "unit with every number"),
+        ("a.yaml", "total_power: 1 megawatt", "does not fit"),
+        ("a.yaml", "duration: 2 s^-1", "does not fit"),
+        ("a.json", '{"altitude": 10 /* , "rings": 5}', "line 1"),
         ("a.yaml", "total_power:", "total_power: write one number"),
         ("a.yaml", "- 1", "top level"),
         ("a.yaml", "filter: !!python/name:os.getcwd ''", "tag"),

@@ -5,6 +5,7 @@ import json
 import re
 import tomllib
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +22,15 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_JSON_STRING = r'"(?:\\.|[^"\\])*"?'
+_JSON_COMMENT, _JSON_LAST_COMMA = r"(?://|#)[^\n]*|/\*.*?(?:\*/|\Z)", r",(?=\s*[\]}])"
 _TOO_DEEP = f"it is nested more than {MAX_DEPTH} deep. Use top-level keys and plain lists"
 _TOO_MANY = f"it expands to more than {MAX_VALUES:,} values. Shorten it, or drop its aliases"
 
 
 def read_document(path: Path) -> dict[str, Any]:
     """The file's top-level table, with keys in lower case. Errors start with the path."""
-    readers = {".toml": _toml, ".json": _json, ".yaml": _yaml, ".yml": _yaml}
+    readers = {".toml": _toml, ".json": _json, ".yaml": _yaml, ".yml": _yaml, ".jsonc": _json}
     try:
         if path.suffix.lower() not in readers:
             raise ValueError("the name must end in .toml, .yaml, .yml or .json")
@@ -44,10 +47,12 @@ def read_document(path: Path) -> dict[str, Any]:
 
 def parse_value(text: str) -> Any:
     """A value typed on the command line: a word, a quantity or a [list]."""
-    try:
-        return _yaml(text)
-    except yaml.YAMLError:
-        raise ValueError(f"Cannot read {text!r}. Write a value or a list such as [1, 2].") from None
+    # YAML would take the braces of 10^{-6} for a table, and "- 174" for a list.
+    plain = re.sub(r"\^\{([^{}]*)\}", r"^\1", re.sub(r"^\s*- +", "-", text))
+    for attempt in (plain, f"[{plain}]"):
+        with suppress(yaml.YAMLError):
+            return _yaml(attempt)
+    raise ValueError(f"Cannot read {text!r}. Write a value or a list such as [1, 2].")
 
 
 def fold_keys(pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
@@ -73,8 +78,13 @@ def _text(path: Path) -> str:
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"line {line} has an unknown encoding. Save the file as UTF-8") from None
+        # Some code page, which does no harm in a comment.
+        text = raw.decode(encoding, "replace")
+        for number, line in enumerate(text.split("\n"), 1):
+            if "\ufffd" in re.split(r"#|//", line)[0]:
+                raise ValueError(
+                    f"line {number} has an unknown encoding. Save the file as UTF-8"
+                ) from error
     if not text.strip():
         raise ValueError("it is empty. Write at least one field")
     # Text pasted from a PDF brings these, and no parser takes them outside quotes.
@@ -113,14 +123,21 @@ def _toml(text: str) -> Any:
         raise ValueError(f"{error} in `{line.strip()[:80]}`. {fix}") from None
 
 
+def _blank(match: re.Match[str]) -> str:
+    """A string stays. Anything else turns into spaces, so that errors keep their places."""
+    return match[1] or re.sub(r"[^\n]", " ", match[0])
+
+
 def _json(text: str) -> Any:
     try:
+        for extra in (_JSON_COMMENT, _JSON_LAST_COMMA):
+            text = re.sub(f"({_JSON_STRING})|{extra}", _blank, text, flags=re.S)
         return json.loads(text, object_pairs_hook=fold_keys)
     except json.JSONDecodeError as error:
         line = text.split("\n")[error.lineno - 1][max(error.colno - 60, 0) :].strip()[:80]
         raise ValueError(
             f"{error} in `{line}`. JSON needs double quotes around names and units, "
-            "and takes no comments or trailing commas"
+            "and commas between entries"
         ) from None
 
 

@@ -2,16 +2,19 @@
 
 import functools
 import numbers
+import re
 import reprlib
 import warnings
 from collections.abc import Mapping
-from typing import Any, cast
+from decimal import Decimal
+from types import UnionType
+from typing import Any, Union, cast, get_args, get_origin
 
 import numpy as np
 from pydantic import BaseModel, Field
 
 from lawn_gym.settings import units
-from lawn_gym.settings.documents import fold_keys
+from lawn_gym.settings.documents import fold_keys, parse_value
 from lawn_gym.support.checks import unknown
 
 LIGHT_SPEED = 299_792_458.0
@@ -30,10 +33,16 @@ def quantity(default: Any, unit: str, text: str, low: float, high: float, **more
 def rules_of(model: type[BaseModel]) -> dict[str, dict[str, Any]]:
     """The unit and limits of each name that users may write."""
     rules = {
-        name: cast(dict[str, Any], field.json_schema_extra or {})
+        name: cast(dict[str, Any], field.json_schema_extra or {}) | _forms(field.annotation)
         for name, field in model.model_fields.items()
     }
     return rules | ({"carrier_frequency": _CARRIER} if "wavelength" in rules else {})
+
+
+def _forms(annotation: Any) -> dict[str, bool]:
+    """Whether a field takes a list, and whether it takes a single number."""
+    kinds = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else [annotation]
+    return {"listed": any(get_origin(kind) is tuple for kind in kinds), "single": float in kinds}
 
 
 def unit_of(model: type[BaseModel], field: str) -> str:
@@ -60,7 +69,7 @@ def read_fields(
         try:
             fields[name] = _read(value, rules[name] | {"longest": longest}, origin + name, 0)
         except ValueError as error:
-            raise ValueError(f"{name}: {error}.") from None
+            raise ValueError(f"{name}: {str(error).rstrip('.')}.") from None
     if "carrier_frequency" in fields:
         frequency = fields.pop("carrier_frequency")
         if "wavelength" in fields:
@@ -71,15 +80,41 @@ def read_fields(
     return fields
 
 
+def _split(text: str, rule: dict[str, Any]) -> Any:
+    """The list in text such as "1e-2, 1e-3" or "(10, 30)"."""
+    if rule["single"] and re.fullmatch(r"\s*[+-]?\d+,(\d+|\d{3}\.\d+)\s*[^\d,.]*", text):
+        raise ValueError(
+            f"{text!r} could be one number or two. Write a decimal point, or a list in brackets"
+        )
+    text = text.strip().translate(str.maketrans("()", "[]"))
+    items = parse_value(f"[{text}]")
+    items = items[0] if len(items) == 1 and isinstance(items[0], list) else items
+    named = {units.parse(item, rule["unit"])[1] for item in items if isinstance(item, str)}
+    if len(named) > 1:
+        raise ValueError(f"in {text!r}, give the unit with every number or with none")
+    return items
+
+
 def _read(value: Any, rule: dict[str, Any], label: str, depth: int) -> Any:
     word = value.strip().lower() if isinstance(value, str) else None
     if value is None or word == "none":
         return None
     if "unit" not in rule or word in rule.get("words", ()):
         return word or value
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, list | tuple | np.ndarray):
+    if hasattr(value, "__array__"):  # NumPy's arrays and scalars, pandas' and the like
+        value = np.asarray(value)[()]
+    if isinstance(
+        value, np.float32 | np.float16 | Decimal
+    ):  # Its shortest decimal is what was meant.
+        value = float(str(value))
+    if (
+        isinstance(value, str)
+        and depth == 0
+        and rule.get("listed")
+        and re.search(r"(?<!\\),", value)
+    ):
+        value = _split(value, rule)
+    if isinstance(value, list | tuple | range | np.ndarray):
         if depth == 2 or len(value) > rule["longest"]:
             raise ValueError("the list is too long or too deeply nested. Give one entry per UAV")
         return tuple(_read(item, rule, label, depth + 1) for item in value)

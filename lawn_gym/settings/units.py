@@ -1,6 +1,7 @@
 """Quantities as engineers write them, such as "30 dBm" or "100mW", turned into SI."""
 
 import difflib
+import math
 import re
 import reprlib
 import unicodedata
@@ -30,51 +31,93 @@ UNITS: dict[str, dict[str, Convert]] = {
     "W": _POWER,
     "W/Hz": {f"{unit}/Hz": convert for unit, convert in _POWER.items()},
     "Hz": _prefixed("Hz", k=3, M=6, G=9, T=12),
-    "s": _prefixed("s", m=-3, u=-6) | {"min": _times("60")},
+    "s": _prefixed("s", m=-3, u=-6) | {"min": _times("60"), "h": _times("3600")},
     "m": _prefixed("m", k=3, c=-2, m=-3),
     "m/s": {"m/s": _times("1"), "km/h": _times("1", "3.6")},
     "m2": {"m2": _times("1"), "cm2": _times("1e-4"), "dBsm": _decibels("1")},
     "m2/s2": {"m2/s2": _times("1")},
     "m2/s3": {"m2/s3": _times("1")},
     "m/s2": {"m/s2": _times("1")},
-    "deg": {"deg": _times("1"), "rad": _times("57.295779513082320877")},
-    "dB": {"dB": _times("1"), "dBi": _times("1")},
+    "deg": {"deg": _times("1"), "rad": _times("180", str(math.pi))},
+    "dB": {"dB": _times("1")},
+    "1/km2": {"1/km2": _times("1"), "1/m2": _times("1e6")},
     "gain": {"dB": _decibels("1")},
     "fraction": {"%": _times("0.01")},
 }
-_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([A-Za-z%].*)?")
-_LOOKALIKES = str.maketrans(dict.fromkeys("−–‐‑‒", "-") | {"μ": "u", "^": None})
+_QUANTITY = re.compile(
+    r"(?P<sign>[+-]?) *"
+    r"(?:(?:(?P<factor>\d+\.?\d*|\.\d+) *[×x*·] *)?10 *\^ *\(?(?P<power>[+-]? *\d+)\)?"
+    r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?))"
+    r" *(?P<unit>[A-Za-z%°/\[(].*)?"
+)
+_LOOKALIKES = str.maketrans(dict.fromkeys("−–‐‑‒", "-") | dict.fromkeys("⋅∙", "·") | {"μ": "u"})
+_LATEX = {r"\\times|\\cdot": "×", r"\\mu *": "u", r"\^?\{?\\circ": "°", r"\\%": "%", r"\*\*": "^"}
+_LATEX |= {r"\\(?:text|mathrm|rm)|[${}]": "", r"\\[,;! ]|~": " "}
+_PREFIXES = {"kilo": "k", "mega": "M", "giga": "G", "tera": "T", "centi": "c", "milli": "m"}
+_PREFIXES |= {"micro": "u", "nano": "n", "pico": "p"}
+# Other ways to write a unit or a part of one, in lower case and without a plural's s.
+_WORDS = {"watt": "W", "hertz": "Hz", "meter": "m", "metre": "m", "second": "s", "sec": "s"}
+_WORDS |= {"msec": "ms", "usec": "us", "minute": "min", "min": "min", "hour": "h", "hr": "h"}
+_WORDS |= {"degree": "deg", "°": "deg", "radian": "rad", "percent": "%", "decibel": "dB"}
+_WORDS |= {"dbi": "dB", "dbmw": "dBm", "kph": "km/h", "kmh": "km/h", "mps": "m/s", "per": "/"}
+# Nobody means a millihertz or a megametre here, so only a precise "mHz" is doubted.
+_ANY_CASE = ("m", "m2", "m/s", "m/s2", "m2/s2", "m2/s3", "min", "MHz")
 
 
 def parse(text: str, unit: str) -> tuple[float, bool]:
     """The SI value of `text`, and whether it named a unit. `unit` is a key of `UNITS`."""
-    units = UNITS[unit]
-    # Normalising would turn the 10⁶ of a PDF into 106.
-    power_of_ten = re.search(r"\d\s*[\^⁰¹²³⁴-⁹⁺⁻]", text)
-    plain = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES).strip()
-    match = None if power_of_ten or len(text) > 100 else _QUANTITY.fullmatch(plain)
+    match = None if len(text) > 100 else _QUANTITY.fullmatch(_plain(text))
     if not match:
         raise ValueError(
             f"cannot read {reprlib.repr(text)} as a number. Write it like 0.5 or 1e-6, "
             "with a decimal point and no separators"
         )
-    number, written = match[1], re.sub(r"\s", "", match[2] or "")
-    convert = _lookup(written, units) if written else _times("1")
+    number = match["number"] or f"{match['factor'] or 1}e{match['power'].replace(' ', '')}"
+    convert = _lookup(match["unit"], UNITS[unit]) if match["unit"] else _times("1")
     try:
-        return float(convert(Decimal(number))), bool(written)
+        return float(convert(Decimal(match["sign"] + number))), bool(match["unit"])
     except DecimalException:
         raise ValueError(f"{text!r} is out of range. Check the number and its unit") from None
 
 
+def _plain(text: str) -> str:
+    """What a PDF or LaTeX gives, in plain characters."""
+    # First, or normalising would turn 10⁶ into 106.
+    text = re.sub(r"\^?([⁰¹²³⁴-⁹⁺⁻]+)", r"^\1", text.replace("º", "°"))
+    text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
+    for pattern, plain in _LATEX.items():
+        text = re.sub(pattern, plain, text)
+    return " ".join(text.split())
+
+
+def _symbol(word: str) -> str:
+    lower = word.lower()
+    prefix = next((prefix for prefix in _PREFIXES if lower.startswith(prefix)), "")
+    for stem in (lower[len(prefix) :], lower[len(prefix) :].removesuffix("s")):
+        if stem in _WORDS:
+            return _PREFIXES.get(prefix, "") + _WORDS[stem]
+    return word
+
+
+def _spell(written: str) -> str:
+    """A unit as `UNITS` has it: "m s^-1" and "[metres per second]" are both "m/s"."""
+    text = re.sub(r"^[\[(](.*)[\])]$", r"\1", written).replace("^", "")
+    text = re.sub(r"(?i)\b(?:square|sq\.?) +(\w+)", r"\g<1>2", text)
+    text = re.sub(r"[A-Za-z°]+", lambda word: _symbol(word[0]), re.sub("(?i) +squared", "2", text))
+    text = re.sub(r"(?:^|[ ·*×.]+)([A-Za-z]+)-(\d)$", r"/\1\2", text.replace("ms-", "m s-"))
+    return re.sub(r"^/", "1/", re.sub(r"(/[A-Za-z]+)1$", r"\1", text.replace(" ", "")))
+
+
 def _lookup(written: str, units: dict[str, Convert]) -> Convert:
+    spelled = _spell(written)
     for name, convert in units.items():
         # Letter case is free, except where it tells milli from mega.
-        same_prefix = name[0] not in "mM" or name[0] == written[0]
-        if name.lower() == written.lower() and same_prefix:
+        free = name[0] not in "mM" or (name in _ANY_CASE and spelled != "mHz")
+        if name.lower() == spelled.lower() and (free or name[0] == spelled[0]):
             return convert
     if not units:
         raise ValueError(f"takes no unit, but has {written!r}. Write a bare number")
     folded = {name.lower(): name for name in units}
-    near = difflib.get_close_matches(written.lower(), folded, n=1, cutoff=0.8)
+    near = difflib.get_close_matches(spelled.lower(), folded, n=1, cutoff=0.8)
     hint = f" (did you mean {folded[near[0]]!r}?)" if near else ""
     raise ValueError(f"the unit {written!r} does not fit{hint}. Use {', '.join(units)}")
