@@ -41,6 +41,16 @@ def test_compiled_solver_agrees_with_cvxpy(problem):
     assert least_rate(quality, scenario=scenario) == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.parametrize("decades, count", [((0, 9), 4), ((-6, 3), 4), ((0, 14), 16)])
+def test_cvxpy_solves_faint_links_too(decades, count):
+    for quality in 10 ** np.random.default_rng(0).uniform(*decades, (15, count)):
+        rates = [
+            (bandwidth * np.log1p(quality * power / bandwidth)).min()
+            for power, bandwidth in (allocate(quality, solver=s) for s in ("cvxpy", "compiled"))
+        ]
+        assert rates[0] == pytest.approx(rates[1], rel=1e-6, abs=0)
+
+
 @given(problems())
 def test_spends_both_budgets_within_limits_whatever_the_order(problem):
     quality, scenario = problem

@@ -1,6 +1,7 @@
 """The max-min allocation as a cvxpy program: the slow reference for the compiled solver."""
 
 import warnings
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -14,6 +15,8 @@ _ATTEMPTS = [
     for tol in (1e-11, 1e-9, 1e-8)
     for step in (0.99, 0.8, 0.5)
 ]
+# Below this SNR at an equal share, a quadrature of so many nodes stands in for the logarithm.
+_FAINT, _NODES = 0.1, 6
 
 
 def convex_shares(c: Record, quality: Array) -> tuple[Array, Array]:
@@ -24,10 +27,12 @@ def convex_shares(c: Record, quality: Array) -> tuple[Array, Array]:
         snr = quality[alive] * c["total_power"] / c["total_bandwidth"]
         # Variables are in equal shares and the rate in the weakest UAV's, so all are near 1.
         p, b, least = cp.Variable(len(snr)), cp.Variable(len(snr)), cp.Variable()
-        # b·ln(1 + p·s/b), with ln(1 + s) taken out of the cone.
-        inside = cp.multiply(1 / (1 + snr), b) + cp.multiply(snr / (1 + snr), p)
-        rates = cp.multiply(np.log1p(snr), b) - cp.rel_entr(b, inside)
-        constraints = [rates / np.log1p(snr.min()) >= least]
+        # Each rate is in its own at an equal share, so that no row outweighs another.
+        needed, faint = np.log1p(snr.min()) / np.log1p(snr), snr < _FAINT
+        constraints = []
+        for reach, which in ((_reach, ~faint), (_reach_faintly, faint)):
+            if which.any():
+                constraints += reach(snr[which], p[which], b[which], least * needed[which])
         for shares, name in ((p, "power"), (b, "bandwidth")):
             constraints += [
                 cp.sum(shares) == len(snr),
@@ -40,6 +45,27 @@ def convex_shares(c: Record, quality: Array) -> tuple[Array, Array]:
         np.clip(power / count, c["min_power_share"], c["max_power_share"]),
         np.clip(bandwidth / count, c["min_bandwidth_share"], c["max_bandwidth_share"]),
     )
+
+
+def _reach(snr: Array, p: Any, b: Any, goal: Any) -> list[Any]:
+    """b·ln(1 + p·s/b) ≥ goal·ln(1 + s), with ln(1 + s) taken out of the cone."""
+    inside = cp.multiply(1 / (1 + snr), b) + cp.multiply(snr / (1 + snr), p)
+    return [b - cp.multiply(1 / np.log1p(snr), cp.rel_entr(b, inside)) >= goal]
+
+
+def _reach_faintly(snr: Array, p: Any, b: Any, goal: Any) -> list[Any]:
+    """The same where the exponential cone would lose the rate in its tolerance.
+
+    ln(1 + x) is the integral of x/(1 + t·x) over t from 0 to 1. Each node of a quadrature adds
+    s·(p − t·s·p²/(b + t·s·p)) to the rate, which takes a second-order cone.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    rate, cones = p, []
+    for t, weight in zip((nodes + 1) / 2, weights / 2, strict=True):
+        loss, below = cp.Variable(len(snr)), b + cp.multiply(t * snr, p)
+        cones.append(cp.SOC(loss + below, cp.vstack([2 * p, loss - below])))  # p² ≤ loss·below
+        rate = rate - cp.multiply(weight * t * snr, loss)
+    return [*cones, cp.multiply(snr / np.log1p(snr), rate) >= goal]
 
 
 def _solve(problem: cp.Problem) -> None:
