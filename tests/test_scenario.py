@@ -1,5 +1,6 @@
 import copy
 import pickle
+import re
 import tomllib
 
 import gymnasium as gym
@@ -226,7 +227,7 @@ def test_printed_scenario_reads_back(cli, tmp_path, task):
     assert all(f"{name} = " in text for name in Scenario.model_fields)
 
 
-@pytest.mark.filterwarnings("ignore:.*unusual")
+@pytest.mark.filterwarnings("ignore:.*(unusual|reliability)")
 @given(
     st.sampled_from(list(Scenario.model_fields)),
     st.recursive(
@@ -295,3 +296,30 @@ def test_a_spec_goes_through_json(task):
 def test_an_unknown_keyword_is_both_errors(kind):
     with pytest.raises(kind, match="unexpected keyword argument 'frameskip'"):
         gym.make("LAWN-v0", frameskip=1)
+
+
+@pytest.mark.parametrize(
+    "name, hinted",
+    [
+        ("rcs", ["radar_cross_section"]),
+        ("noise_power", ["noise_density", "radar_noise"]),
+        ("num_slots", ["duration", "slot_duration"]),
+        ("Vmax", ["max_speed"]),
+        ("power_total", ["total_power"]),
+        ("totalbandwith", ["total_bandwidth"]),
+        ("slot_dur", ["slot_duration"]),
+        *(
+            (name, [])
+            for name in ("seed", "min_speed", "num_antenna_rows", "range", "total_time_x")
+        ),
+    ],
+)
+def test_a_hint_is_right_or_absent(name, hinted):
+    with pytest.raises(ValueError) as caught:
+        resolve_task("LAWN-v0", None, {name: 1})
+    assert re.findall(r"'(\w+)'", str(caught.value))[1:] == hinted
+
+
+def test_a_reliability_in_place_of_epsilon_is_warned_of():
+    with pytest.warns(UserWarning, match=r"reliability, write 0\.001\."):
+        Scenario(epsilon=[0.1, 0.999, 0.1, 0.1])

@@ -32,7 +32,7 @@ def allocate(
     count = quality.shape[-1]
     # Only the budgets matter here, so the fields that list UAVs are set aside.
     scenario = Scenario.resolve(None, scenario)[1].replace(
-        num_uavs=count, altitude=80, epsilon=0.9, positions=None, destinations=None
+        num_uavs=count, altitude=80, epsilon=0.55, positions=None, destinations=None
     )
     constants = pack(scenario)
     rows = np.ascontiguousarray(quality.reshape(-1, count))

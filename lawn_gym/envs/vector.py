@@ -57,7 +57,7 @@ class LawnVectorEnv(Face, VectorEnv):
         self.metadata = LawnVectorEnv.metadata | {"autoreset_mode": autoreset_mode}
         scenarios = self._read_scenarios(task, scenario, fields)
         self._simulator = Simulator(scenarios, num_envs, allocation, reward, num_threads)
-        self.num_envs = int(num_envs)
+        self.num_envs = len(self._simulator.copies)
         self.single_observation_space = self.world.layout.observation_space(self.num_uavs)
         self.single_action_space = self.world.layout.action_space(self.num_uavs, allocation)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)

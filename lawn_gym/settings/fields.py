@@ -15,7 +15,7 @@ from pydantic import BaseModel, Field
 
 from lawn_gym.settings import units
 from lawn_gym.settings.documents import fold_keys, parse_value
-from lawn_gym.support.checks import unknown
+from lawn_gym.settings.hints import unknown_field
 
 LIGHT_SPEED = 299_792_458.0
 
@@ -65,11 +65,18 @@ def read_fields(
     fields, rules = {}, rules_of(model)
     for name, value in fold_keys(written.items()).items():
         if name not in rules:
-            raise unknown("scenario field", name, rules)
+            raise unknown_field(name, rules)
         try:
             fields[name] = _read(value, rules[name] | {"longest": longest}, origin + name, 0)
         except ValueError as error:
             raise ValueError(f"{name}: {str(error).rstrip('.')}.") from None
+    likely = [value for value in _leaves(fields.get("epsilon")) if 0.6 <= value < 1]
+    if likely:
+        warnings.warn(
+            f"{origin}epsilon = {likely[0]:g} tolerates an outage in most slots. If that is the "
+            f"reliability, write {1 - likely[0]:.6g}.",
+            stacklevel=2,
+        )
     if "carrier_frequency" in fields:
         frequency = fields.pop("carrier_frequency")
         if "wavelength" in fields:
@@ -78,6 +85,11 @@ def read_fields(
             raise ValueError('carrier_frequency: write one value, such as "28 GHz".')
         fields["wavelength"] = LIGHT_SPEED / frequency
     return fields
+
+
+def _leaves(value: Any) -> list[float]:
+    items = value if isinstance(value, tuple) else [value]
+    return [item for item in items if isinstance(item, float)]
 
 
 def _split(text: str, rule: dict[str, Any]) -> Any:

@@ -2,6 +2,7 @@
 
 import difflib
 import importlib.util
+import re
 import reprlib
 from collections.abc import Collection
 from typing import Any
@@ -12,14 +13,40 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 
-def unknown(kind: str, name: object, known: Collection[str]) -> ValueError:
-    """The error for a name that is not in `known`, with the nearest one that is."""
-    folded = {option.lower(): option for option in known}
-    nearest = difflib.get_close_matches(str(name).lower(), folded, n=1, cutoff=0.5)
-    hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
-    if not nearest or len(known) <= 12:
-        hint += f" Choose from: {', '.join(known)}."
-    return ValueError(f"Unknown {kind} {reprlib.repr(name)}.{hint}")
+def unknown(kind: str, name: object, known: Collection[str], hint: str | None = None) -> ValueError:
+    """The error for a name that is not in `known`, with `hint` or else the likely name."""
+    if hint is None and (meant := _misspelt(str(name), known)):
+        hint = f"Did you mean {meant!r}?"
+    listed = f"Choose from: {', '.join(known)}." if not hint or len(known) <= 12 else ""
+    return ValueError(
+        " ".join(filter(None, [f"Unknown {kind} {reprlib.repr(name)}.", hint, listed]))
+    )
+
+
+def _misspelt(name: str, known: Collection[str]) -> str | None:
+    """The nearest known name, unless a whole word differs: no hint is better than a wrong one."""
+
+    def words(text: str) -> list[str]:
+        return re.findall(r"[^\W_]+", text.lower())
+
+    def likeness(a: str, b: str) -> float:
+        return difflib.SequenceMatcher(None, a, b).ratio()
+
+    def score(option: str) -> float:
+        ours, theirs = words(name[:100]), words(option)
+        joined = likeness("".join(ours), "".join(theirs))
+        if sorted(ours) == sorted(theirs):
+            return 1.0
+        if len(ours) != len(theirs):
+            return joined if joined >= 0.85 or ours == theirs[:-1] else 0.0
+        close = all(
+            likeness(a, b) >= (0.66 if len(a) == len(b) == 3 else 0.75) or b.startswith(a)
+            for a, b in zip(ours, theirs, strict=True)
+        )
+        return joined if close else 0.0
+
+    best = max(known, key=score, default=None)
+    return best if best and score(best) > 0.5 else None
 
 
 def choose(kind: str, name: object, known: Collection[str]) -> str:
@@ -29,6 +56,8 @@ def choose(kind: str, name: object, known: Collection[str]) -> str:
 
 
 def whole(name: str, value: object, low: int, high: int) -> int:
+    if isinstance(value, float | np.floating) and abs(value) <= 2**53 and value == int(value):
+        value = int(value)  # People write 1e6.
     if (
         isinstance(value, bool)
         or not isinstance(value, int | np.integer)

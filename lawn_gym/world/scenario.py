@@ -11,7 +11,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from lawn_gym.settings import fields as reading
 from lawn_gym.settings.documents import fold_keys, read_document
-from lawn_gym.support.checks import Array, choose, unknown
+from lawn_gym.settings.hints import unknown_field
+from lawn_gym.support.checks import Array, choose
 from lawn_gym.world.interface import Task
 
 FORMAT_VERSION = 1
@@ -125,7 +126,7 @@ class BaseScenario(BaseModel):
         for name in fold_keys(fields.items()):
             if name not in rules:
                 others = (keyword for keyword in _KEYWORDS if keyword != name)
-                error = UnknownField(unknown("scenario field", name, [*rules, *others]))
+                error = UnknownField(unknown_field(name, [*rules, *others]))
                 error.name = name
                 raise error
         if isinstance(source, cls):
@@ -160,7 +161,7 @@ class BaseScenario(BaseModel):
         except ValidationError as error:
             name = str(error.errors()[0]["loc"][0])
             if name not in type(self).model_fields:
-                raise unknown("scenario field", name, type(self).model_fields) from None
+                raise unknown_field(name, type(self).model_fields) from None
             whole = type(self).model_fields[name].annotation is int
             shape = self.shapes.get(name, "a whole number" if whole else "one number")
             raise ValueError(f"{name}: write {shape}, not {fields[name]!r:.80}.") from None
