@@ -129,6 +129,22 @@ def test_training_repeats_and_draws_only_training_seeds(cli, tmp_path, monkeypat
     assert drawn[-1] + 8 in TRAINING
 
 
+@pytest.mark.parametrize("algo", ["ppo", "sac"])
+def test_the_last_update_learns(cli, tmp_path, algo):
+    def state():
+        model = learner.ALGORITHMS[algo].load(tmp_path / "run/model.zip")
+        optimizer = (model.policy if algo == "ppo" else model.actor).optimizer
+        return np.load(tmp_path / "run/weights.npz")["weight_0"], optimizer.param_groups[0]["lr"]
+
+    cli(*tiny(tmp_path, algo), "--steps", 40)
+    before, first = state()
+    cli("train", "--resume", "--steps", 80, "--out", tmp_path / "run")
+    after, second = state()
+    rate = 1e-3 if algo == "ppo" else 3e-4 * 8 / 40
+    assert (first, second) == pytest.approx((rate, rate / 2))
+    assert abs(after - before).max() > 1e-5
+
+
 def test_the_default_recipe_learns(cli, tmp_path):
     (tmp_path / "recipe.toml").write_text(
         "evaluations = 1\nevaluation_episodes = 8\nanneal = false"

@@ -1,7 +1,7 @@
 """From a recipe to a Stable-Baselines3 model."""
 
 import inspect
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import stable_baselines3 as sb3
@@ -9,7 +9,7 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import LinearSchedule
 
 from lawn_gym.envs.vector import LawnVectorEnv
-from lawn_gym.support.checks import choose
+from lawn_gym.support.checks import choose, whole
 from lawn_gym.training.recipe import HYPERPARAMETERS, Recipe
 from lawn_gym.training.variety import training_scenarios
 from lawn_gym.training.vec_env import BatchVecEnv
@@ -49,9 +49,9 @@ def make_model(recipe: Recipe, streams: BatchVecEnv) -> Any:
     for name, value in settings.items():
         if isinstance(value, str) and not isinstance(parameters[name].default, str):
             raise ValueError(f"hyperparameters: write {name} without quotes.")
-    if recipe.anneal:
-        rate = settings.get("learning_rate", parameters["learning_rate"].default)
-        settings["learning_rate"] = LinearSchedule(rate, 0.0, 1.0)
+        kinds = get_args(parameters[name].annotation) or [parameters[name].annotation]
+        if isinstance(value, float) and int in kinds and float not in kinds:
+            settings[name] = whole(f"hyperparameters: {name}", value, -1, 2**53)
     if recipe.algo == "td3":  # It has no exploration of its own.
         zeros = np.zeros(streams.action_space.shape or ())
         settings["action_noise"] = NormalActionNoise(zeros, zeros + 0.2)
@@ -60,3 +60,15 @@ def make_model(recipe: Recipe, streams: BatchVecEnv) -> Any:
         return algorithm("MlpPolicy", streams, device="cpu", **settings)
     except (AssertionError, TypeError) as error:
         raise ValueError(f"hyperparameters: {recipe.algo} refuses them: {error}") from None
+
+
+def anneal(model: Any, recipe: Recipe) -> None:
+    """Give each update the learning rate that is due when its steps begin.
+
+    The library asks the schedule when they end, which would leave the last update a rate of 0.
+    """
+    usual = inspect.signature(type(model)).parameters["learning_rate"].default
+    rate = (HYPERPARAMETERS[recipe.algo] | recipe.hyperparameters).get("learning_rate", usual)
+    slots = model.n_steps if hasattr(model, "rollout_buffer") else model.train_freq.frequency
+    last = rate * min(slots * model.n_envs / recipe.steps, 1.0)
+    model.learning_rate = model.lr_schedule = LinearSchedule(rate + last, last, 1.0)

@@ -61,6 +61,8 @@ def train(
             run.record |= checkpoint.read_record(folder / "model.zip") or {}
             run.record["recipe"] = recipe.model_dump()
             model = checkpoint.load(folder / "model.zip", type(model), streams)
+        if recipe.anneal:
+            learner.anneal(model, recipe)
         write_json(folder / "run.json", run.record)
         write_atomically(folder / "scenario.toml", template(recipe.task, scenario))
         # A resumed run must not meet the same episodes again.
