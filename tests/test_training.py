@@ -200,6 +200,19 @@ def test_an_earlier_run_is_never_overwritten(cli, refused, tmp_path):
     assert (tmp_path / "run" / "model.zip").read_bytes() == model
 
 
+def test_a_run_resumes_from_its_model_alone_and_never_without_it(cli, refused, tmp_path):
+    cli(*tiny(tmp_path), "--steps", 40)
+    run, resume = tmp_path / "run", ("train", "--resume", "--steps", 80, "--out", tmp_path / "run")
+    weights, model = ((run / name).read_bytes() for name in ("weights.npz", "model.zip"))
+    (run / "model.zip").unlink()
+    assert "model.zip is missing" in refused(*resume)
+    assert (run / "weights.npz").read_bytes() == weights
+    (run / "model.zip").write_bytes(model)
+    (run / "run.json").write_text('{"format": "lawn')
+    assert cli(*resume)[0] == 0
+    assert [point["steps"] for point in record(tmp_path)["curve"]] == [0, 40, 80]
+
+
 @pytest.mark.parametrize(
     "text, message",
     [

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -34,8 +35,27 @@ Watcher = Callable[[int, dict[str, Any]], None]
 
 
 def stored_settings(folder: Path) -> tuple[Recipe, BaseScenario]:
-    record = read_json(folder / "run.json", "run", checkpoint.RUN_VERSION)
+    record = _checkpoint_record(folder)
+    if record is None:
+        record = read_json(folder / "run.json", "run", checkpoint.RUN_VERSION)
+        if record["steps"] or (folder / "weights.npz").exists():
+            raise ValueError(
+                f"{folder / 'model.zip'} is missing, and a run cannot go on without it. Restore "
+                "it, or train in a new folder. The weights here can still be scored."
+            )
+    else:
+        with suppress(ValueError, LookupError):  # A resumed run states its goal there first.
+            goal = read_json(folder / "run.json", "run", checkpoint.RUN_VERSION)["recipe"]["steps"]
+            record["recipe"]["steps"] = goal
     return Recipe(**record["recipe"]), restore(record["recipe"]["task"], record["scenario"])
+
+
+def _checkpoint_record(folder: Path) -> dict[str, Any] | None:
+    path = folder / "model.zip"
+    record = checkpoint.read_record(path) if path.exists() else None
+    if path.exists() and record is None:
+        raise ValueError(f"lawn-gym train did not write {path}. Restore the run's own.")
+    return record
 
 
 def train(
@@ -57,8 +77,8 @@ def train(
         for draft in folder.glob(".*.tmp"):
             draft.unlink()
         run = _Run(recipe, scenario, folder, watch)
-        if (folder / "model.zip").exists():
-            run.record |= checkpoint.read_record(folder / "model.zip") or {}
+        if stored := _checkpoint_record(folder):
+            run.record |= stored
             run.record["recipe"] = recipe.model_dump()
             model = checkpoint.load(folder / "model.zip", type(model), streams)
         if recipe.anneal:
