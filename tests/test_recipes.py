@@ -71,6 +71,17 @@ def test_bad_variety_is_refused(refused, tmp_path, text, message):
     assert not (tmp_path / "run").exists()
 
 
+def test_counts_may_be_written_with_exponents(cli, refused, tmp_path):
+    text = "streams = 8.0\nlayers = [1e1]\nevaluation_episodes = 1e0\n[hyperparameters]\n"
+    command = "train", tmp_path / "recipe.toml", *SHORT, "--out", tmp_path / "run", "--steps"
+    (tmp_path / "recipe.toml").write_text(f"{text}n_steps = 2.5")
+    assert "n_steps must be a whole number" in refused(*command, 80)
+    assert "whole number" in refused(*command, "8.5")
+    (tmp_path / "recipe.toml").write_text(f"{text}n_steps = 1e1\nbatch_size = 8e1\ngamma = 1.0")
+    assert cli(*command, "0.8e2")[0] == 0
+    assert (record(tmp_path)["steps"], record(tmp_path)["recipe"]["layers"]) == (80, [10])
+
+
 def test_a_world_has_defaults_of_its_own(cli, tmp_path, monkeypatch):
     vary = {"altitude": [40, 60], "total_power": [1, 2]}
     usual = {"margin": 0.5, "layers": [3], "vary": vary, "hyperparameters": {"gamma": 0.5}}

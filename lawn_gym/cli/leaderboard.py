@@ -26,8 +26,8 @@ def leaderboard(
         list[str] | None, Option("--task", metavar="ID", help="Repeatable. Default: LAWN-v0.")
     ] = None,
     policies: options.Policies = None,
-    episodes: Annotated[int, Option(help="Episodes for each policy.")] = 100,
-    seed: Annotated[int, Option(help="The first seed.")] = EVALUATION.start,
+    episodes: Annotated[int, options.count("Episodes for each policy.")] = 100,
+    seed: Annotated[int, options.count("The first seed.")] = EVALUATION.start,
     file: options.ScenarioFile = None,
     changes: options.Changes = None,
     sweep: Annotated[
@@ -39,7 +39,7 @@ def leaderboard(
         Path | None, Option(metavar="DIR", help="Write results and reports; resume from there.")
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print the rows as JSON.")] = False,
-    workers: Annotated[int | None, Option(help="Local processes. Default: every core.")] = None,
+    workers: Annotated[int | None, options.count("Local processes. Default: every core.")] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,

@@ -1,11 +1,13 @@
 """Options that several commands take, and the progress bar that they show."""
 
+from contextlib import suppress
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any
 
 from rich import progress
 from rich.console import Console
-from typer import Option
+from typer import BadParameter, Option
 
 from lawn_gym.settings.documents import fold_keys, parse_value
 from lawn_gym.tasks import DEFAULT_TASK, resolve_task
@@ -30,6 +32,19 @@ Policies = Annotated[
 Allocation = Annotated[
     str, Option(metavar="max-min|agent", help="Who allocates power and bandwidth.")
 ]
+
+
+def count(text: str) -> Any:
+    """An option for a whole number, which may be written as 1e6 or 1_000_000."""
+    return Option(parser=_whole_number, metavar="N", help=text)
+
+
+def _whole_number(text: str | int) -> int:
+    with suppress(ArithmeticError):
+        number = Decimal(text)
+        if abs(number) < 10**30 and number == int(number):
+            return int(number)
+    raise BadParameter(f"write a whole number, such as 200 or 1e6, not {text!r}.")
 
 
 def split_assignment(option: str, text: str) -> tuple[str, str]:

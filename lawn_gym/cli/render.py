@@ -22,7 +22,7 @@ def render(
     ] = Path("flight.gif"),
     task: options.Task = None,
     policies: options.Policies = None,
-    seed: Annotated[int, Option(help="The episode's seed.")] = EVALUATION.start,
+    seed: Annotated[int, options.count("The episode's seed.")] = EVALUATION.start,
     file: options.ScenarioFile = None,
     changes: options.Changes = None,
     allocation: options.Allocation = "max-min",

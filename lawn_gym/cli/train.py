@@ -19,9 +19,9 @@ def train(
     task: options.Task = None,
     algo: Annotated[str | None, Option(metavar="ppo|sac|td3", help="Default: ppo.")] = None,
     steps: Annotated[
-        int | None, Option(help="Transitions to learn from; UAV-steps for a shared network.")
+        int | None, options.count("Transitions to learn from; UAV-steps for a shared network.")
     ] = None,
-    seed: Annotated[int | None, Option(help="Default: 0.")] = None,
+    seed: Annotated[int | None, options.count("Default: 0.")] = None,
     shared: Annotated[
         bool | None,
         Option("--shared/--central", help="One network for each UAV, or for the fleet."),

@@ -54,7 +54,7 @@ def read_recipe(
     if path and path.suffix.lower() != ".toml":
         raise ValueError(f"{path}: a recipe is a .toml file. The folder agents/ has examples.")
     written = read_document(path) if path else {}
-    fields = written | changes
+    fields = {name: _counts(value) for name, value in written.items()} | changes
     for name in ("algo", "allocation"):
         if isinstance(fields.get(name), str):
             fields[name] = fields[name].strip().lower()
@@ -107,6 +107,13 @@ def _with_defaults(
             if getattr(scenario, name) == getattr(plain, name)
         }
     return defaults | fields
+
+
+def _counts(value: Any) -> Any:
+    """TOML reads 1e6 as a float, which a field for a count would refuse."""
+    if isinstance(value, list):
+        return [_counts(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _read_entry(folder: Path, entry: object) -> object:
