@@ -1,7 +1,10 @@
 import json
+import sys
 
 import pytest
 
+import lawn_gym
+from lawn_gym.cli import main
 from lawn_gym.policies.catalogue import shipped
 from lawn_gym.tasks import TASKS
 from tests.helpers import SHORT
@@ -31,6 +34,25 @@ def test_one_flag_takes_several_names(cli):
     names = "--policy", "hover", "ce", "random", "--task", "LAWN-v0", "LAWN-Gusty-v0"
     out = cli("leaderboard", *names, *SHORT, "--episodes", 1, "--workers", 1, "--json")[1]
     assert len({(row["task"], row["policy"]) for row in json.loads(out)["rows"]}) == 8
+
+
+def test_the_version(cli):
+    assert cli("--version")[:2] == (0, f"lawn-gym {lawn_gym.__version__}\n")
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp936", "ascii"])
+def test_output_in_a_legacy_code_page(encoding, tmp_path, monkeypatch):
+    def redirect(name, *arguments):
+        with (tmp_path / name).open("w", encoding=encoding) as file:
+            monkeypatch.setattr(sys, "stdout", file)
+            assert main(list(arguments)) == 0
+        return (tmp_path / name).read_text(encoding)
+
+    assert "probability, epsilon" in redirect("site.toml", "scenario")
+    assert lawn_gym.Scenario.from_file(tmp_path / "site.toml") == lawn_gym.Scenario()
+    one = "--policy", "iws", "--episodes", "1", "--workers", "1"
+    table = redirect("table.txt", "leaderboard", *one, *SHORT)
+    assert "\\" not in table and ("ε=0.01" if encoding == "cp936" else "epsilon=0.01") in table
 
 
 def test_a_warning_is_one_line(cli):

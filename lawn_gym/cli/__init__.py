@@ -2,11 +2,13 @@
 
 import sys
 import warnings
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
+from lawn_gym import __version__
 from lawn_gym.cli import leaderboard, listings, render, train
+from lawn_gym.cli.spelling import SPELL
 
 __all__ = ["main"]
 
@@ -25,6 +27,21 @@ for _command in (
     train.train,
 ):
     _app.command()(_command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"lawn-gym {__version__}")
+        raise typer.Exit
+
+
+@_app.callback()
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", "-V", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def _say(kind: str, message: object) -> None:
@@ -53,7 +70,7 @@ def main(arguments: list[str] | None = None) -> int:
     arguments = _repeat_flags((sys.argv[1:] if arguments is None else arguments) or ["--help"])
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A legacy code page has no ε.
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors=SPELL)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

@@ -13,6 +13,7 @@ from rich.text import Text
 from typer import Argument, Exit, Option
 
 from lawn_gym.cli import options
+from lawn_gym.cli.spelling import fit
 from lawn_gym.evaluation.seeds import EVALUATION
 from lawn_gym.settings.documents import fold_keys, parse_value
 from lawn_gym.settings.fields import LIGHT_SPEED
@@ -127,6 +128,10 @@ def _print(sections: list[Any]) -> None:
     console = Console(highlight=False, markup=False, emoji=False, soft_wrap=not sys.stdout.isatty())
     # A narrow terminal wraps the lines itself; Rich would cut digits off.
     wide = Console(width=10_000, highlight=False)
+
+    def shown(text: str) -> Text:
+        return Text(fit(text, console.encoding))  # before the columns are measured
+
     for section in sections:
         console.print(section.title, style="bold")
         console.print(section.about)
@@ -134,10 +139,12 @@ def _print(sections: list[Any]) -> None:
             grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
             grid.collapse_padding = True
             for column, text in enumerate(table.header):
-                grid.add_column(Text(text), justify="right" if table.is_numeric(column) else "left")
+                grid.add_column(
+                    shown(text), justify="right" if table.is_numeric(column) else "left"
+                )
             for row in table.rows:
                 style = "red" if row[0].text.endswith(" (!)") else None
-                grid.add_row(*(Text(cell.text) for cell in row), style=style)
+                grid.add_row(*(shown(cell.text) for cell in row), style=style)
             console.print(f"\n{table.caption}")
             wide.print(grid)
         console.print()

@@ -1,10 +1,13 @@
 """`lawn-gym tasks` and `lawn-gym scenario`."""
 
+import codecs
+import sys
 from typing import Annotated
 
 from typer import Argument
 
 from lawn_gym.cli import options
+from lawn_gym.cli.spelling import fit
 from lawn_gym.tasks import TASKS
 from lawn_gym.world.template import template
 
@@ -27,4 +30,7 @@ def scenario(
     changes: options.Changes = None,
 ) -> None:
     """Print a commented scenario file to edit, in TOML."""
-    print(template(*options.choose_scenario(task, file, options.read_changes(changes))), end="")
+    text = template(*options.choose_scenario(task, file, options.read_changes(changes)))
+    # TOML must be UTF-8, and ASCII is the part that every code page shares with it.
+    unicode = codecs.lookup(sys.stdout.encoding or "utf-8").name == "utf-8"
+    print(text if unicode else fit(text, "ascii"), end="")
