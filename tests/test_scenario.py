@@ -220,11 +220,11 @@ def test_scenario_is_frozen():
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("task", TASKS)
 def test_printed_scenario_reads_back(cli, tmp_path, task):
-    status, text, _ = cli("scenario", task, "--set", "total_bandwidth=5 kHz", "--set", "filter=ekf")
+    status, text, _ = cli("scenario", task, "--set", "total_bandwidth=5 kHz", "--set", "spokes=20")
     (tmp_path / "a.toml").write_text(text, "utf-8")
-    expected = resolve_task(task, None, {"total_bandwidth": "5000 Hz", "filter": "ekf"})[1]
-    assert status == 0 and Scenario.from_file(tmp_path / "a.toml") == expected
-    assert all(f"{name} = " in text for name in Scenario.model_fields)
+    expected = resolve_task(task, None, {"total_bandwidth": "5000 Hz", "spokes": 20})[1]
+    assert status == 0 and type(expected).from_file(tmp_path / "a.toml") == expected
+    assert all(f"{name} = " in text for name in type(expected).model_fields)
 
 
 @pytest.mark.filterwarnings("ignore:.*(unusual|reliability)")

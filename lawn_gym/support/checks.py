@@ -5,7 +5,7 @@ import importlib.util
 import re
 import reprlib
 from collections.abc import Collection
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,15 +56,12 @@ def choose(kind: str, name: object, known: Collection[str]) -> str:
 
 
 def whole(name: str, value: object, low: int, high: int) -> int:
-    if isinstance(value, float | np.floating) and abs(value) <= 2**53 and value == int(value):
-        value = int(value)  # People write 1e6.
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, int | np.integer)
-        or not low <= int(value) <= high
-    ):
+    counts = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    if isinstance(value, float | np.floating):  # People write 1e6.
+        counts = float(value).is_integer() and abs(float(value)) <= 2**53
+    if not counts or not low <= int(cast(int, value)) <= high:
         raise ValueError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
-    return int(value)
+    return int(cast(int, value))
 
 
 def finite(name: str, value: object) -> Array:
