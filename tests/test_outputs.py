@@ -3,6 +3,7 @@ import json
 import os
 import re
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -93,8 +94,6 @@ def test_report_rebuilds_every_output_from_the_json(cli, folder, tmp_path):
     "text, message",
     [
         ('{"format": "lawn-gym results", "version": 2}', "Upgrade lawn-gym"),
-        ('{"format": "lawn-gym results", "version": 1}', "damaged"),
-        ('{"format": "lawn', "damaged"),
         ("[1]", "not a lawn-gym results file"),
     ],
 )
@@ -133,3 +132,44 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         write_atomically(tmp_path / "a", "new")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a", "old")]
+
+
+@pytest.mark.parametrize(
+    "text", ['{"format": "lawn-gym results", "version": 1}', '{"format": "lawn', ""]
+)
+def test_damaged_results_are_set_aside_and_rebuilt(cli, refused, tmp_path, text):
+    board = (
+        "leaderboard",
+        *SHORT,
+        "--policy",
+        "iws",
+        "--episodes",
+        1,
+        "--workers",
+        1,
+        "--out",
+        tmp_path,
+    )
+    cli(*board)
+    whole = (tmp_path / "results.json").read_text()
+    (tmp_path / "results.json").write_text(text)
+    assert "damaged" in refused("report", tmp_path)
+    assert cli(*board)[0] == 0
+    assert (tmp_path / "results.json").read_text() == whole
+    assert [path.read_text() for path in tmp_path.glob("earlier/*/results.json")] == [text]
+    (tmp_path / "results.json").write_text("my own notes")
+    assert "not a lawn-gym results file" in refused(*board)
+
+
+def test_a_file_that_is_held_open_stops_no_other(refused, folder, tmp_path, monkeypatch):
+    def replace(draft, path, plain=Path.replace):
+        tries.append(path.name)
+        if path.name == "leaderboard.csv" or tries == ["leaderboard.csv"] * 4 + ["episodes.csv"]:
+            raise PermissionError("Access is denied")
+        return plain(draft, path)
+
+    tries = []
+    (tmp_path / "results.json").write_bytes((folder / "results.json").read_bytes())
+    monkeypatch.setattr(Path, "replace", replace)
+    assert "Could not replace leaderboard.csv in" in refused("report", tmp_path)
+    assert (tmp_path / "episodes.csv").exists() and (tmp_path / "report.html").exists()

@@ -1,6 +1,7 @@
 """Workers, resuming and Dask. Every socket here is bound to 127.0.0.1 by these tests."""
 
 import json
+import shutil
 import socket
 from contextlib import ExitStack
 
@@ -17,6 +18,7 @@ HERE = pathlib.Path(__file__).parent
 
 class Policy:
     def reset(self, seed):
+        assert seed < 1_000_000_000 or not (HERE / "fail").exists()
         if seed == 1_000_000_020 and (HERE / "hold").exists():
             (HERE / f"stalled-{os.getpid()}").touch()
             while (HERE / "hold").exists():
@@ -70,6 +72,19 @@ def test_other_settings_never_mix_and_lose_nothing(cli, tmp_path):
     assert episodes(out) == episodes(tmp_path / "alone") != first
     (earlier,) = (out / "earlier").iterdir()
     assert str(earlier) in error and episodes(earlier) == first
+
+
+def test_a_rerun_that_fails_keeps_the_good_results(cli, tmp_path):
+    out = tmp_path / "out"
+    board = *BOARD, *stalling(tmp_path), "--workers", 1, "--out", out
+    cli(*board)
+    good = episodes(out)
+    shutil.rmtree(out / "jobs")
+    assert cli(*board)[0] == 0 and not (out / "earlier").exists()
+    shutil.rmtree(out / "jobs")
+    (tmp_path / "fail").touch()
+    assert cli(*board)[0] == cli(*board)[0] == 1
+    assert [episodes(folder) for folder in (out / "earlier").iterdir()] == [good]
 
 
 def test_an_edited_policy_is_played_again(cli, tmp_path):

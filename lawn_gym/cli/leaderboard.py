@@ -81,7 +81,7 @@ def leaderboard(
     else:
         _print(sections)
     if kept:
-        print(f"Earlier results with other settings are now in {kept}.", file=sys.stderr)
+        print(f"The earlier results.json is now in {kept}.", file=sys.stderr)
     if out:
         print(f"Wrote {out / 'report.html'}, with the tables and data beside it.", file=sys.stderr)
     failures = [f"error: {s.title}: {failure}" for s in sections for failure in s.failures]

@@ -1,6 +1,7 @@
 """A leaderboard's folder: results.json, and the tables, plots and report that are made from it."""
 
 import base64
+import hashlib
 import io
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,34 +14,55 @@ from lawn_gym.evaluation import formats, plots, tables
 from lawn_gym.evaluation.rows import Record, episode_records, summarise
 from lawn_gym.evaluation.runner import RESULTS_VERSION
 from lawn_gym.support.plots import figure_bytes
-from lawn_gym.support.storage import digest, read_json, write_atomically, write_json
+from lawn_gym.support.storage import Damaged, digest, read_json, write_atomically, write_json
 from lawn_gym.tasks import world_of
 
 RESULTS = "results.json"
+_HEAD = b'{"format":"lawn-gymresults"'  # how the file begins, less its spaces
 _SWEEP_PLOTS = ("sweep.png", "sweep.pdf")
 
 
 def read_results(folder: Path) -> Record:
     results = read_json(folder / RESULTS, "results", RESULTS_VERSION)
     if not {"versions", "seeds", "reward", "sweep", "cases", "runs"} <= set(results):
-        raise ValueError(f"{folder / RESULTS} is damaged; restore it, or use another folder.")
+        raise Damaged(f"{folder / RESULTS} is damaged; restore it or run again.")
     return results
 
 
 def read_earlier(folder: Path) -> Record | None:
-    return read_results(folder) if (folder / RESULTS).exists() else None
+    """The folder's results; empty if they are damaged. A file that is not ours is refused."""
+    if not (folder / RESULTS).exists():
+        return None
+    try:
+        earlier = read_results(folder)
+        _scores(earlier)
+        return earlier
+    except (Damaged, LookupError, TypeError):
+        head = b"".join((folder / RESULTS).read_bytes()[:100].rstrip(b"\0").split())
+        if head[: len(_HEAD)] != _HEAD[: len(head)]:
+            raise ValueError(
+                f"{folder / RESULTS} is not a lawn-gym results file. Use another folder."
+            ) from None
+        return {}
 
 
-def _identity(results: Record) -> str:
-    return digest([results["seeds"], [(run["label"], run["key"]) for run in results["runs"]]])
+def _scores(results: Record) -> set[str]:
+    """A digest for each run that finished."""
+    return {
+        digest([run["label"], run["key"], run["episodes"]["seed"], run["episodes"]["capacity"]])
+        for run in results["runs"]
+        if not run["error"]
+    }
 
 
 def store_results(folder: Path, results: Record) -> Path | None:
-    """Write results.json. One from other settings moves to a subfolder, which is returned."""
+    """Write results.json. An old one that holds anything else moves to the returned subfolder."""
     earlier, kept = read_earlier(folder), None
-    if earlier and _identity(earlier) != _identity(results):
-        kept = folder / "earlier" / _identity(earlier)
-        write_json(kept / RESULTS, earlier, indent=None)
+    if earlier == {} or (earlier and not _scores(earlier) <= _scores(results)):
+        content = (folder / RESULTS).read_bytes()
+        name = ("" if earlier else "damaged-") + hashlib.sha256(content).hexdigest()[:24]
+        kept = folder / "earlier" / name
+        write_atomically(kept / RESULTS, content)
     write_json(folder / RESULTS, results, indent=None)
     if earlier and earlier["sweep"] and not results["sweep"]:
         for name in _SWEEP_PLOTS:
@@ -76,8 +98,17 @@ def write_outputs(folder: Path, results: Record, summary: list[list[Record]]) ->
     files["report.html"] = jinja2.Template(page, autoescape=True, trim_blocks=True).render(
         cases=cases, versions=results["versions"], sweep=sweep and _embed(sweep)
     )
+    held = []
     for name, content in files.items():
-        write_atomically(folder / name, content)
+        try:
+            write_atomically(folder / name, content)
+        except PermissionError:
+            held.append(name)
+    if held:
+        raise PermissionError(
+            f"Could not replace {', '.join(held)} in {folder}. Close any program that has it "
+            f"open, then run: lawn-gym report {folder}"
+        )
 
 
 def rebuild(folder: Path) -> None:

@@ -5,6 +5,7 @@ import itertools
 import json
 import os
 import platform
+import time
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -13,6 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
+
+
+class Damaged(ValueError):
+    """A file that cannot be read to its end."""
 
 
 def write_atomically(path: Path, content: str | bytes | Iterable[str]) -> None:
@@ -25,9 +30,23 @@ def write_atomically(path: Path, content: str | bytes | Iterable[str]) -> None:
                 file.write(part.encode() if isinstance(part, str) else part)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        _replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    # Windows cannot replace an open file. A virus scanner or an indexer soon lets go of it.
+    for pause in (0.02, 0.1, 0.4, None):
+        try:
+            draft.replace(path)
+            return
+        except PermissionError:
+            if pause is None:
+                raise PermissionError(
+                    f"Cannot replace {path}. Close any program that has it open."
+                ) from None
+            time.sleep(pause)
 
 
 def digest(data: Any) -> str:
@@ -61,7 +80,7 @@ def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:
     except FileNotFoundError:
         raise ValueError(f"{path} does not exist; name a folder that lawn-gym wrote.") from None
     except ValueError as error:
-        raise ValueError(f"{path} is damaged ({error}); restore it or run again.") from None
+        raise Damaged(f"{path} is damaged ({error}); restore it or run again.") from None
     return check_stamp(data, kind, version, path)
 
 
