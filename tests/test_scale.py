@@ -3,8 +3,17 @@
 import json
 import shutil
 import socket
+import time
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
+from importlib import metadata
+from types import SimpleNamespace
 
+import pytest
+from distributed import KilledWorker
+
+import lawn_gym
+from lawn_gym.evaluation import executors
 from lawn_gym.support.storage import owned
 from tests.helpers import SHORT, background, wait_for
 
@@ -94,6 +103,45 @@ def test_an_edited_policy_is_played_again(cli, tmp_path):
         file.write("SPEED = 2\n")
     cli(*board)
     assert len(list((tmp_path / "out" / "jobs").iterdir())) == 9 + 3
+
+
+def test_another_torch_plays_a_module_again(cli, tmp_path, monkeypatch):
+    board, version = (
+        (*BOARD, *stalling(tmp_path), "--workers", 1, "--out", tmp_path),
+        metadata.version,
+    )
+    cli(*board)
+    monkeypatch.setattr(metadata, "version", lambda name: "0" if name == "torch" else version(name))
+    cli(*board)
+    assert len(list((tmp_path / "jobs").iterdir())) == 9 + 3
+
+
+def test_ctrl_c_does_not_wait_for_running_jobs():
+    with pytest.raises(KeyboardInterrupt), executors.open_executor(2, None) as pool:
+        endless = pool.submit(time.sleep, 10_000)
+        pool.submit(int).result()
+        raise KeyboardInterrupt
+    assert isinstance(endless.exception(), BrokenExecutor)
+
+
+def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
+    monkeypatch.setattr(executors, "sys", SimpleNamespace(platform="win32"))
+    with executors.open_executor(128, None) as pool:
+        assert pool._max_workers == 61
+
+
+def test_a_job_that_kills_dask_workers_fails_only_its_row():
+    class Fatal(ThreadPoolExecutor):
+        def submit(self, play, job):
+            if job.entrant.label != "hover":
+                return super().submit(play, job)
+            future = Future()
+            future.set_exception(KilledWorker("play", SimpleNamespace(address="here"), 3))
+            return future
+
+    with Fatal(1) as pool:
+        rows = lawn_gym.evaluate("hover", episodes=1, summary=True, executor=pool, duration=0.02)
+    assert rows[0]["error"] is None and "died" in rows[1]["error"]
 
 
 def test_a_folder_in_use_is_refused(refused, tmp_path):

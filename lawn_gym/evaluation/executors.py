@@ -14,6 +14,7 @@ from lawn_gym.envs.threads import available_cores
 from lawn_gym.support.checks import require_extra, whole
 
 CONNECT_SECONDS = 5
+_WINDOWS_WORKERS = 61  # the most that it can wait for
 
 
 @contextmanager
@@ -29,9 +30,15 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Execut
     if count == 1:
         yield None
         return
+    if sys.platform == "win32":
+        count = min(count, _WINDOWS_WORKERS)
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
     try:
         yield pool
+    except BaseException:  # Nobody will read the running jobs, and they may take long.
+        for process in list(pool._processes.values()):
+            process.kill()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -10,12 +10,13 @@ from lawn_gym.evaluation.episodes import Job, begin, code_digest, make_actor
 from lawn_gym.evaluation.sources import Entrant, MissingFactory
 from lawn_gym.policies.catalogue import check_fit, shipped
 from lawn_gym.support.checks import choose, whole
-from lawn_gym.support.storage import digest, versions
+from lawn_gym.support.storage import digest, installed, versions
 from lawn_gym.tasks import world_of
 from lawn_gym.world.scenario import BaseScenario
 
 BASELINE = "iws"
 MAX_EPISODES = 1_000_000
+_LEARNING = ("torch", "stable-baselines3", "sb3-contrib", "jax", "tensorflow", "onnxruntime")
 
 
 class Case(NamedTuple):
@@ -73,7 +74,8 @@ def plan_run(
     # The first action also tells apart the versions of a module that loads weights of its own.
     first_action = _try_out(job)
     job = job._replace(files=sources.fingerprint(entrant))
-    decisive = [*job[:4], job.code, job.files, versions(), first_action]
+    libraries = installed(*_LEARNING) if entrant.kind in ("zip", "module") else []
+    decisive = [*job[:4], job.code, job.files, versions(*libraries), first_action]
     return Run(index, job, digest(decisive))
 
 

@@ -87,7 +87,7 @@ def _play_all(
             if not flying:
                 return
             for future in wait(flying, return_when=FIRST_COMPLETED).done:
-                yield flying.pop(future), future.result()
+                yield flying.pop(future), _outcome(future)
     except (BrokenExecutor, CancelledError):
         raise RuntimeError(
             "The workers were lost. Run the command again; with --out it resumes."
@@ -95,6 +95,13 @@ def _play_all(
     finally:
         for future in flying:
             future.cancel()
+
+
+def _outcome(future: Any) -> dict[str, Any]:
+    error = future.exception()
+    if type(error).__name__ == "KilledWorker":  # Dask gave up, after trying several.
+        return {"error": "Each worker that played it died. It may crash, or run out of memory."}
+    return future.result()
 
 
 class _Tally:

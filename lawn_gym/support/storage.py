@@ -99,6 +99,10 @@ def owned(folder: Path) -> Iterator[None]:
         lock.release()
 
 
+def installed(*names: str) -> list[str]:
+    return [name for name in names if next(iter(metadata.distributions(name=name)), None)]
+
+
 def versions(*more: str) -> dict[str, str]:
     """The versions that decide a result."""
     names = ("lawn-gym", "gymnasium", "numpy", "numba", "scipy", *more)
