@@ -1,7 +1,9 @@
 import json
+import multiprocessing
+import os
 import pickle
 import shutil
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import gymnasium as gym
 import numpy as np
@@ -14,7 +16,7 @@ import lawn_gym
 from lawn_gym.evaluation import seeds
 from lawn_gym.evaluation.sources import parse_entrant
 from lawn_gym.policies.catalogue import WEIGHTS
-from tests.helpers import SHORT, rollout
+from tests.helpers import ROOT, SHORT, rollout
 
 BOARD = "leaderboard", *SHORT, "--episodes", 4, "--workers", 1
 MODULE = """
@@ -186,3 +188,31 @@ def test_weights_that_change_in_mid_run_fail_their_row(tmp_path):
     shutil.copy(WEIGHTS / "LAWN-v0.npz", tmp_path / "weights.npz")
     with Retraining(1) as executor, pytest.raises(RuntimeError, match="changed during the run"):
         capacities(tmp_path, executor=executor)
+
+
+def test_names_of_one_policy_count_as_one_run(tmp_path, module):
+    run = shutil.copytree(ROOT / "tests/released/run-1", tmp_path / "a")
+    shutil.copy(run / "weights.npz", tmp_path / "copy.npz")
+    names = {
+        "net": ["a", "a/", "./a/weights.npz", "a/model.zip", "copy.npz"],
+        "code": [f"{module}:still", f"{module}.py:still"],
+        "two": ["a", WEIGHTS / "LAWN-v0.npz"],
+    }
+    rows = lawn_gym.evaluate(names, episodes=1, duration=0.02, summary=True)
+    assert {row["policy"]: row["runs"] for row in rows} == {"net": 1, "code": 1, "two": 2, "iws": 1}
+
+
+def test_a_lasting_worker_plays_the_edited_code(tmp_path, module):
+    """As on a Dask cluster. The edit is in a helper's helper, and keeps its size and second."""
+    (tmp_path / f"{module}_parts").mkdir()
+    (tmp_path / f"{module}_parts/__init__.py").write_text("from .push import PUSH")
+    (tmp_path / f"{module}.py").write_text(
+        f"from {module}_parts import PUSH\ndef make(): return lambda _: [PUSH] * 8"
+    )
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as worker:
+        for push in (0.1, 0.9):
+            (tmp_path / f"{module}_parts/push.py").write_text(f"PUSH = {push}")
+            os.utime(tmp_path / f"{module}_parts/push.py", (1e9, 1e9))
+            expected = capacities(lambda _, push=push: [push] * 8)
+            assert (capacities(f"{module}:make", executor=worker) == expected).all()
+            assert (capacities(f"{module}:make") == expected).all()

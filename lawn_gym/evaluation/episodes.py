@@ -60,7 +60,7 @@ def traced_slots(num_slots: int, most: int = _TRACE_POINTS) -> range:
 def make_actor(job: Job) -> Actor:
     """The policy, made from an environment of its own so that it cannot disturb the scored one."""
     _seed_globals(job, job.seeds[0])
-    return Actor(sources.load(job.entrant, job.make_env()))
+    return Actor(sources.load(job.entrant, job.make_env(), job.files))
 
 
 def begin(job: Job, actor: Actor, env: LawnEnv, seed: int) -> tuple[Array, dict[str, Any]]:
@@ -77,8 +77,11 @@ def play(job: Job) -> dict[str, Any]:
     episodes, traces = [], []
     try:
         actor = make_actor(job)
-        if job.entrant.kind in ("weights", "zip") and sources.fingerprint(job.entrant) != job.files:
-            raise ValueError("its file changed during the run. Score a copy, or a finished run.")
+        if sources.fingerprint(job.entrant) != job.files:
+            raise ValueError(
+                "its file changed during the run, or differs on a worker. Score a copy, or a "
+                "finished run."
+            )
         for seed in job.seeds:
             stage = f"On seed {seed}"
             episode, capacity, path = _episode(job, actor, env, seed)

@@ -7,9 +7,10 @@ import numpy as np
 
 from lawn_gym.evaluation import sources
 from lawn_gym.evaluation.episodes import Job, begin, code_digest, make_actor
-from lawn_gym.evaluation.sources import Entrant, MissingFactory
+from lawn_gym.evaluation.sources import Entrant
 from lawn_gym.policies.catalogue import check_fit, shipped
 from lawn_gym.support.checks import choose, whole
+from lawn_gym.support.modules import Missing
 from lawn_gym.support.storage import digest, installed, versions
 from lawn_gym.tasks import world_of
 from lawn_gym.world.scenario import BaseScenario
@@ -50,10 +51,7 @@ def with_baseline(entrants: Sequence[Entrant]) -> list[Entrant]:
     if any(entrant.label == BASELINE and entrant.source != BASELINE for entrant in entrants):
         raise ValueError(f"The label {BASELINE!r} belongs to the baseline. Choose another.")
     # One policy given twice is not two runs.
-    unique = {
-        (e.label, e.source if isinstance(e.source, str) else id(e.source)): e
-        for e in (*entrants, sources.enter(BASELINE))
-    }
+    unique = {(e.label, sources.identity(e)): e for e in (*entrants, sources.enter(BASELINE))}
     return list(unique.values())
 
 
@@ -76,6 +74,7 @@ def plan_run(
     job = job._replace(files=sources.fingerprint(entrant))
     libraries = installed(*_LEARNING) if entrant.kind in ("zip", "module") else []
     decisive = [*job[:4], job.code, job.files, versions(*libraries), first_action]
+    decisive += [entrant.name, sources.surroundings(entrant)]
     return Run(index, job, digest(decisive))
 
 
@@ -86,7 +85,7 @@ def _try_out(job: Job) -> str:
     try:
         actor = make_actor(job)
     except (Exception, SystemExit) as error:
-        if job.entrant.kind != "module" or isinstance(error, MissingFactory):
+        if job.entrant.kind != "module" or isinstance(error, Missing):
             raise
         return ""  # Its own row will fail, with the cause.
     shapes = [

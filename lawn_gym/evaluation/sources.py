@@ -1,17 +1,15 @@
 """Where a policy comes from: a shipped name, stored weights, a .zip, a module or an object."""
 
-import hashlib
-import importlib
 import inspect
 import re
-import sys
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lawn_gym.policies import catalogue
+from lawn_gym.policies import catalogue, checkpoint
+from lawn_gym.support import modules
 from lawn_gym.support.checks import Array, require_extra, unknown
 
 _FACTORY = re.compile(r"(.+\.py|[\w.]+):(\w+)")
@@ -76,45 +74,28 @@ def parse_entrant(text: str) -> Entrant:
 
 
 def _locate(entrant: Entrant) -> tuple[Path, str, str]:
-    """The folder, the module and the factory that `module:factory` or `file.py:factory` names."""
-    module, _, name = entrant.source.rpartition(":")
-    if module.endswith(".py"):
-        file = Path(entrant.home) / module
-        return file.parent, file.stem, name
-    return Path(entrant.home), module, name
+    return modules.split(entrant.source, Path(entrant.home))
 
 
-def find_factory(entrant: Entrant) -> Any:
-    """Import a `module:factory`. Only a name that does not exist raises MissingFactory."""
+def find_factory(entrant: Entrant, wanted: str = "") -> Any:
+    """Import a `module:factory`. Only a name that does not exist raises `modules.Missing`."""
     folder, module, name = _locate(entrant)
-    if str(folder) not in sys.path:
-        sys.path.insert(0, str(folder))
-    try:
-        loaded = importlib.import_module(module)
-    except ModuleNotFoundError as error:
-        if not f"{module}.".startswith(f"{error.name}."):
-            raise
-        raise MissingFactory(f"There is no module {module!r} in {folder} or installed.") from None
-    # Python keeps one module of a name, so a second file would be scored as the first.
-    file, found = folder / f"{module}.py", getattr(loaded, "__file__", None) or "a built-in module"
-    if entrant.source.endswith(f".py:{name}") and Path(found).resolve() != file.resolve():
-        raise MissingFactory(f"{file} shares its module name with {found}. Rename one.")
+    if entrant.source.endswith(f".py:{name}") and not (folder / f"{module}.py").is_file():
+        raise modules.Missing(f"{folder / module}.py does not exist. Check the policy's path.")
+    loaded = modules.load(folder, module, wanted)
     if not hasattr(loaded, name):
         public = [other for other in vars(loaded) if not other.startswith("_")]
-        raise MissingFactory(f"{loaded.__file__}: {unknown('factory', name, public)}")
+        raise modules.Missing(f"{loaded.__file__}: {unknown('factory', name, public)}")
     return getattr(loaded, name)
 
 
-class MissingFactory(ValueError):
-    """A mistyped `module:factory`, as opposed to one whose own code fails."""
-
-
-def load(entrant: Entrant, env: Any) -> Any:
+def load(entrant: Entrant, env: Any, wanted: str = "") -> Any:
+    """The policy. `wanted` is the `fingerprint` that it had when the run was planned."""
     kind = entrant.kind
     if kind == "object":
         return entrant.source
     if kind == "module":
-        factory = find_factory(entrant)
+        factory = find_factory(entrant, wanted)
         return factory(env) if _parameters(factory) != set() else factory()
     if kind == "zip":
         require_extra("train", "stable_baselines3")
@@ -129,24 +110,35 @@ def load(entrant: Entrant, env: Any) -> Any:
 
 
 def fingerprint(entrant: Entrant) -> str:
-    """A hash of the files that decide the policy's actions, as far as they can be known."""
-    files: list[Path] = []
-    if entrant.kind == "weights":
-        files = [catalogue.weights_file(entrant.path)]
-    elif entrant.kind == "zip":
+    """A hash of the files that decide the policy's actions. A module must have been loaded."""
+    if entrant.kind == "module":
+        return modules.version(*_locate(entrant)[:2])
+    if entrant.kind == "zip":
         folder = entrant.path.parent
-        beside = sorted([*folder.glob("*.pkl"), *(folder / entrant.path.stem).glob("*.pkl")])
+        beside = sorted([*folder.glob("*.pkl"), *folder.glob("*/vecnormalize.pkl")])
         # Statistics are small; a large pickle is a replay buffer.
-        files = [entrant.path, *(file for file in beside if file.stat().st_size < 1 << 24)]
-    elif entrant.kind == "module":
-        loaded = sys.modules.get(_locate(entrant)[1])
-        if file := getattr(loaded, "__file__", None):
-            files = sorted({Path(file), *Path(file).parent.glob("*.py")})
-    digest = hashlib.sha256(entrant.name.encode())
-    for path in files:
-        with path.open("rb") as stream:
-            digest.update(hashlib.file_digest(stream, "sha256").digest())
-    return digest.hexdigest()
+        small = [file for file in beside if file.stat().st_size < 1 << 24]
+        return modules.hash_files([entrant.path, *small])
+    weights = [catalogue.weights_file(entrant.path)] if entrant.kind == "weights" else []
+    return modules.hash_files(weights)
+
+
+def surroundings(entrant: Entrant) -> str:
+    """A hash of what else may decide them, as far as that can be known."""
+    files = modules.neighbours(_locate(entrant)[1]) if entrant.kind == "module" else []
+    return modules.hash_files(files)
+
+
+def identity(entrant: Entrant) -> object:
+    """What two names of one policy have in common."""
+    if entrant.kind == "object":
+        return id(entrant.source)
+    if entrant.kind in ("shipped", "module"):
+        return _locate(entrant) if entrant.kind == "module" else entrant.source
+    file = catalogue.weights_file(entrant.path)
+    if file.name == "model.zip" and (exported := file.with_name("weights.npz")).is_file():
+        file = exported if checkpoint.read_record(file) else file
+    return modules.hash_files([file]) if file.is_file() else file
 
 
 def _parameters(function: Any) -> set[str] | None:
