@@ -17,7 +17,7 @@ COARSER = 2
 # A route keeps this far from zones where it can, in m.
 _BERTH = 13.0
 # A policy turns for its destination this many seconds before the autopilot would take over.
-_SPARE = 1.5
+SPARE = 1.5
 _POOL_BYTES = 1 << 28
 
 
@@ -118,7 +118,10 @@ def way_round(c: Record, detours: Array, position: Vector, destination: Vector) 
         return x, y
     detour, east, north = interpolate(detours, cell, position[0], position[1])
     x, y = x / distance - east, y / distance - north
-    scale = (distance + detour) / max(math.sqrt(x * x + y * y), 1e-9)
+    # Turning round a zone costs time beyond the detour's length.
+    scale = (distance + detour + min(6 * detour, 3 * c.max_speed)) / max(
+        math.sqrt(x * x + y * y), 1e-9
+    )
     return x * scale, y * scale
 
 
@@ -131,7 +134,7 @@ def in_time(
         return wanted
     x, y = autopilot.accelerate(velocity, (wanted[0], wanted[1]), c.max_acceleration * step)
     level, climb = (wanted[0], wanted[1]), wanted[2]
-    allowed -= _SPARE + step
+    allowed -= SPARE + step
     if autopilot.level_time(c, (way[0] - x * step, way[1] - y * step), (x, y)) > allowed:
         level = autopilot.homing(c, way)
     if autopilot.climb_time(c, rise - climb * step) > allowed:
