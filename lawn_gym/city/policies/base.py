@@ -51,6 +51,7 @@ class CityPolicy(Policy):
     def _read(self, blocks: Array) -> Array:
         fleets = np.zeros(blocks.shape[:2], SITUATION)
         fleets["epsilon"], fleets["reach"] = self._fleet["epsilon"], self._fleet["reach"]
+        fleets["quantile"] = np.sqrt(-2 * np.log(self._fleet["epsilon"]) / 3)
         read_fleets(self._constants, self._chart.stations, named(blocks.astype(np.float32)), fleets)
         return fleets
 

@@ -18,6 +18,7 @@ _HOLD = 1.2  # s
 _HOLDING_STEPS, _STEPS = 3, 11
 # The margins are these, in m, and so many deviations of the position up to a limit.
 _MARGIN, _DEVIATIONS, _WIDEST = 3.0, 2.0, 30.0
+WIDEST_MARGIN = _MARGIN + _WIDEST
 _HEADINGS = 12
 
 

@@ -15,6 +15,7 @@ SITUATION = np.dtype(
     [
         ("epsilon", "f8"),
         ("reach", "f8"),
+        ("quantile", "f8"),  # about the error that ε allows, over `deviation`
         ("estimated_position", "f8", 3),
         ("velocity", "f8", 3),
         ("destination", "f8", 3),
