@@ -1,6 +1,7 @@
 """The policies of the city, by name."""
 
 from lawn_gym.city.policies.greedy import Ce, Iws, PcrbMin, RMax
+from lawn_gym.city.policies.mpc import Mpc
 from lawn_gym.city.policies.scripted import Hover, Random, StraightLine
 from lawn_gym.world.policy import Entry
 
@@ -9,6 +10,7 @@ POLICIES = {
     "ce": Entry("Greedy on the worst case in the confidence ellipsoid", Ce),
     "r-max": Entry("Greedy on the rate of a perfect beam", RMax),
     "pcrb-min": Entry("Greedy on the tracking error bound", PcrbMin),
+    "mpc": Entry("Plans the whole fleet's paths over the map, and replans as it flies", Mpc),
     "straight-line": Entry(
         "Flies straight to the destination at an even speed",
         StraightLine,

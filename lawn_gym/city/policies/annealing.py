@@ -1,0 +1,202 @@
+"""The planner's search: change one UAV's plan, roll it out, and keep it if the fleet gains."""
+
+import math
+
+import numpy as np
+
+from lawn_gym.city.model import autopilot, ground
+from lawn_gym.city.model.ground import Chart
+from lawn_gym.city.model.vectors import dot, load, minus, moved, store
+from lawn_gym.city.policies import guard, routes
+from lawn_gym.city.policies.rollout import LOOKAHEAD, STEEPNESS, STEP, Model, chase, take_step
+from lawn_gym.maths.compiled import Record, inner, kernel
+from lawn_gym.maths.noise import derive, normal_pair, uniform
+from lawn_gym.support.checks import Array
+
+# A UAV tries this many changes before the next one has its turn.
+_TURN = 25
+
+
+@inner
+def _sharp(cost: float) -> float:
+    """The 16th power, which makes a sum over stations nearly their maximum, but not flat."""
+    cost *= cost
+    cost *= cost
+    cost *= cost
+    return cost * cost
+
+
+@inner
+def _worth(c: Record, paths: Array, k: int, t: int, step: Record, others: Array) -> float:
+    """The fleet's score in step t, less the penalties of UAV k, which takes `step` there.
+
+    `others` holds each station's cost without UAV k, and then their sum of powers.
+    """
+    cost = others[step.station]
+    total = others[-1] - _sharp(cost) + _sharp(cost + step.cost)
+    worth = 1 / math.sqrt(math.sqrt(math.sqrt(math.sqrt(total)))) - step.penalty
+    position = load(step.position)
+    for other in range(len(paths)):
+        apart = minus(load(paths[other, t].position), position)
+        if dot(apart, apart) < (c.separation + guard.WIDEST_MARGIN) ** 2 and other != k:
+            margin = guard.pair_margin(c, step.deviation, paths[other, t].deviation)
+            worth -= STEEPNESS * max(margin + 2 - math.sqrt(dot(apart, apart)), 0.0)
+    return worth
+
+
+@inner
+def _change(
+    c: Record, chart: Chart, key: np.uint64, plan: Array, first: int, last: int, leg: float
+) -> None:
+    """Change the waypoints from `first` to `last`. At top speed they lie `leg` apart."""
+    kind, (east, north) = uniform(key, np.int64(2)), normal_pair(key, np.int64(3))
+    size = 0.05 * 30 ** uniform(key, np.int64(4))
+    if kind < 0.5:  # a bulge
+        for j in range(first, last + 1):
+            weight = size * leg * math.sin(math.pi * (j - first + 1) / (last - first + 2))
+            plan[j, 0], plan[j, 1] = plan[j, 0] + weight * east, plan[j, 1] + weight * north
+    elif kind < 0.65:  # another altitude
+        for j in range(first, last + 1):
+            plan[j, 2] += size * (c.top - c.floor) * east
+    elif kind < 0.82:  # sooner or later
+        for j in range(last - first + 1):
+            own, other = (first + j, first + j + 1) if east > 0 else (last - j, last - j - 1)
+            way = minus(load(plan[min(max(other, 0), len(plan) - 1)]), load(plan[own]))
+            store(plan[own], moved(load(plan[own]), way, min(2 * size, 1.0)))
+    else:  # a stay at the best of a few points nearby
+        centre = best = load(plan[(first + last) // 2])
+        most = -1
+        for attempt in range(5, 9):
+            east, north = normal_pair(key, np.int64(attempt))
+            point = moved(centre, (east, north, 0.0), 1.5 * leg)
+            row, column = ground.under(c, chart.cover, point)
+            code = chart.cover[row, column, ground.level_of(c, point[2]), 1]
+            if code > most:
+                best, most = point, code
+        for j in range(first, last + 1):
+            store(plan[j], best)
+    for j in range(first, last + 1):
+        plan[j, 0] = min(max(plan[j, 0], -c.half_width), c.half_width)
+        plan[j, 1] = min(max(plan[j, 1], -c.half_depth), c.half_depth)
+        plan[j, 2] = min(max(plan[j, 2], c.floor), c.top)
+
+
+@inner
+def _rejoined(one: Record, other: Record) -> bool:
+    apart = minus(load(one.position), load(other.position))
+    drift = abs(one.velocity[0] - other.velocity[0]) + abs(one.velocity[1] - other.velocity[1])
+    alike = abs(one.deviation - other.deviation) <= 0.05 * other.deviation
+    return one.station == other.station and alike and dot(apart, apart) + drift * drift < 0.25
+
+
+@kernel
+def first_plans(constants: Array, fleet: Array, detours: Array, now: int, plans: Array) -> None:
+    """Each UAV's route at an even speed, from waypoint `now` on."""
+    c = constants[0]
+    for k in range(len(fleet)):
+        uav, count = fleet[k], 8 * max(plans.shape[1] - 2 - now, 1)
+        position, goal = load(uav.estimated_position), load(uav.destination)
+        for j in range(plans.shape[1]):
+            store(plans[k, j], position)
+            for _ in range(8 if j >= now and count else 0):
+                x, y = routes.way_round(c, detours[uav.route], position, goal)
+                position, count = (
+                    moved(position, (x, y, goal[2] - position[2]), 1 / count),
+                    count - 1,
+                )
+
+
+@kernel
+def improve(
+    constants: Array,
+    chart: Chart,
+    model: Model,
+    together: bool,
+    fleet: Array,
+    detours: Array,
+    plans: Array,
+    rollouts: int,
+    heat: float,
+) -> None:
+    """Spend `rollouts` on each UAV's plan, while the temperature falls from `heat` to nothing."""
+    c, count, knots = constants[0], len(fleet), plans.shape[1]
+    steps = -(-c.num_slots // model.stride)
+    now = (c.num_slots - fleet[0].slots_left) // model.stride
+    paths, trial = np.zeros((count, steps + 1), STEP), np.zeros(steps + 1, STEP)
+    others, plan = np.zeros((steps + 1, len(chart.stations) + 1)), np.empty((knots, 3))
+    worths, tried = np.empty(steps + 1), np.empty(steps + 1)
+    for k in range(count):
+        uav, start = fleet[k], paths[k, now]
+        store(start.position, load(uav.estimated_position))
+        start.velocity[0], start.velocity[1] = uav.velocity[0], uav.velocity[1]
+        # A steady filter's velocity variance follows from its position variance and the gusts.
+        place = uav.deviation**2 / 3
+        speed = (2 * place * c.process_noise**2) ** (1 / 3)
+        store(start.variances, (place, math.sqrt(0.5 * place * speed), speed))
+        start.deviation, start.station = uav.deviation * model.tracking, uav.offers[0]
+        for t in range(now, steps):
+            table = detours[uav.route]
+            take_step(c, chart, model, uav, table, plans[k], t, paths[k, t], paths[k, t + 1])
+    seconds = model.stride * c.slot_duration
+    leg, lead = c.max_speed * seconds * model.span, math.ceil(max(LOOKAHEAD / seconds, 2))
+    earliest, stream = min((now + lead) // model.span, knots - 1), derive(np.uint64(0), now)
+    for turn in range(-(-rollouts // _TURN) * count):
+        k, done = turn % count, turn // count * _TURN
+        uav, path, table = fleet[k], paths[k], detours[fleet[k].route]
+        for t in range(now + 1, steps + 1):
+            others[t] = 0.0
+            for other in range(count if together else 0):
+                others[t, paths[other, t].station] += paths[other, t].cost * (other != k)
+            for station in range(len(chart.stations)):
+                others[t, -1] += _sharp(others[t, station])
+            worths[t] = _worth(c, paths, k, t, path[t], others[t])
+        for attempt in range(min(_TURN, rollouts - done)):
+            key = derive(derive(stream, turn), attempt)
+            width = int((knots + 1) ** uniform(key, np.int64(0)))
+            first = (
+                earliest
+                - width
+                + 1
+                + int((knots - earliest + width - 1) * uniform(key, np.int64(1)))
+            )
+            first, last = max(first, earliest), min(first + width, knots) - 1
+            for j in range(knots):
+                store(plan[j], load(plans[k, j]))
+            _change(c, chart, key, plan, first, last, leg)
+            begin = end = min(max((first - 1) * model.span - lead, now), steps - 1)
+            trial[begin], gain = path[begin], 0.0
+            while end < steps:
+                take_step(c, chart, model, uav, table, plan, end, trial[end], trial[end + 1])
+                end += 1
+                tried[end] = _worth(c, paths, k, end, trial[end], others[end])
+                gain += tried[end] - worths[end]
+                if end > (last + 1) * model.span and _rejoined(trial[end], path[end]):
+                    break
+            cold = heat * (1 - done / rollouts) ** 2
+            if gain * seconds > cold * math.log(uniform(key, np.int64(9))):
+                for j in range(first, last + 1):
+                    store(plans[k, j], load(plan[j]))
+                for t in range(begin + 1, end + 1):
+                    path[t], worths[t] = trial[t], tried[t]
+
+
+@kernel
+def follow(
+    constants: Array, model: Model, fleets: Array, detours: Array, plans: Array, out: Array
+) -> None:
+    """The velocities that the plans ask for in this slot."""
+    c = constants[0]
+    for i in range(len(fleets)):
+        for k in range(fleets.shape[1]):
+            uav = fleets[i, k]
+            position, goal = load(uav.estimated_position), load(uav.destination)
+            wanted = routes.in_time(
+                c,
+                routes.way_round(c, detours[uav.route], position, goal),
+                goal[2] - position[2],
+                (uav.velocity[0], uav.velocity[1]),
+                chase(c, model, plans[i, k], c.num_slots - uav.slots_left + 0.0, position),
+                autopilot.time_allowed(c, uav.slots_left, uav.deviation),
+                model.stride * c.slot_duration,
+            )
+            store(out[i, k], wanted)

@@ -1,0 +1,78 @@
+"""A planner for the whole fleet's paths, which plans again as it flies."""
+
+import math
+
+import numpy as np
+
+from lawn_gym.city import constants
+from lawn_gym.city.model.ground import LEVELS
+from lawn_gym.city.policies import annealing, rollout
+from lawn_gym.city.policies.base import CityPolicy
+from lawn_gym.city.policies.routes import COARSER
+from lawn_gym.city.scenario import CityScenario
+from lawn_gym.support.checks import Array, whole
+
+ROLLOUTS = 10_000
+_STEP_SECONDS, _MOST_STEPS = 0.6, 200
+_SPAN, _REPLAN = 7, 4  # steps between waypoints, and between plans
+# The first plan takes this share of the effort. It starts at this temperature, in seconds at the
+# ceiling, so that it can leave a poor division of the fleet among the stations.
+_FIRST_SHARE, _HEAT = 0.6, 0.3
+
+
+class Mpc(CityPolicy):
+    """It keeps its plans between slots, so give it the slots of an episode in their order.
+
+    `rollouts` is the effort for each UAV in an episode. Without `tracking` it plans as if every
+    position were known, and without `together` as if each UAV had its station to itself.
+    """
+
+    def __init__(
+        self,
+        scenario: CityScenario,
+        allocation: str,
+        rollouts: int = ROLLOUTS,
+        tracking: bool = True,
+        together: bool = True,
+    ) -> None:
+        self.rollouts = whole("rollouts", rollouts, 1, 10**9)
+        self.tracking, self.together = bool(tracking), bool(together)
+        super().__init__(scenario, allocation)
+        self.reset()
+
+    def reset(self, seed: int | None = None) -> None:
+        self._plans, self._last = np.zeros(0), np.zeros(0)
+
+    def _prepare(self) -> None:
+        super()._prepare()
+        scenario, (rows, columns) = self.scenario, self._chart.heights.shape
+        gains = np.empty(256)
+        listening = np.empty((-(-rows // COARSER), -(-columns // COARSER), LEVELS), np.float32)
+        rollout.fill_tables(self._constants, self._chart, gains, listening)
+        stride = max(round(_STEP_SECONDS / scenario.slot_duration), 1)
+        stride = max(stride, math.ceil(scenario.num_slots / _MOST_STEPS))
+        ceiling = constants.ceiling(self._constants)
+        self._model = rollout.Model(stride, _SPAN, ceiling, self.tracking, gains, listening)
+
+    def _velocities(self, fleets: Array) -> Array:
+        c, model, slots = self._constants, self._model, self.scenario.num_slots
+        detours, leg, period = self._detours(fleets), model.stride * _SPAN, model.stride * _REPLAN
+        left = fleets["slots_left"][:, 0]
+        if len(self._last) != len(fleets):
+            self._plans = np.zeros((*fleets.shape, math.ceil(slots / leg) + 1, 3))
+            self._last = np.zeros(len(fleets), int)
+        fresh = (left > self._last) | (left == slots)
+        due = ((slots - left) % period == 0) & (left < self._last)
+        for i in np.flatnonzero(fresh | due):
+            # Later plans share the rest of the effort by the time that they have left to shape.
+            share, heat = (1 - _FIRST_SHARE) * 2 * period * left[i] / slots**2, 0.0
+            if fresh[i]:
+                share, heat = _FIRST_SHARE, _HEAT
+                now = int(slots - left[i]) // leg
+                annealing.first_plans(c, fleets[i], detours, now, self._plans[i])
+            effort = round(share * self.rollouts)
+            search = self.together, fleets[i], detours, self._plans[i], effort, heat
+            annealing.improve(c, self._chart, model, *search)
+        self._last, out = left.copy(), np.empty((*fleets.shape, 3))
+        annealing.follow(c, model, fleets, detours, self._plans, out)
+        return self._cleared(fleets, out)
