@@ -8,9 +8,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from scipy.spatial import KDTree
 
 from lawn_gym.city.drawing import SHADOW, ZONE, draw_mask, draw_site
 from lawn_gym.city.maps.chart import shadows_of
+from lawn_gym.city.maps.site import Site, centres
 from lawn_gym.city.model.ground import SHADOW_STEP
 from lawn_gym.city.scenario import CityScenario
 from lawn_gym.support.checks import Array
@@ -39,7 +41,7 @@ class Viewer(BaseViewer):
 
 class _Picture:
     def __init__(self, scenario: CityScenario, ceiling: float) -> None:
-        count, site, middle = scenario.num_uavs, scenario.site, sum(scenario.corridor) / 2
+        count, site, floor = scenario.num_uavs, scenario.site, scenario.corridor[0]
         colours = [COLOURS[k % len(COLOURS)] for k in range(count)]
         figure = Figure(figsize=(8, 4.8), dpi=100)
         self.canvas = FigureCanvasAgg(figure)
@@ -47,9 +49,9 @@ class _Picture:
         self.status = figure.text(0.988, 0.955, "", size=10, ha="right")
         axes = figure.add_axes((0.068, 0.135, 0.48, 0.8))
         draw_site(axes, site)
-        draw_mask(axes, site, shadows_of(site).min(2) * SHADOW_STEP > middle, SHADOW, 0.3)
+        _draw_shadows(axes, site, floor)
         _label(axes, "x (m)", "y (m)")
-        figure.legend(handles=_key(middle), loc="lower center", ncols=7, **_KEY_STYLE)
+        figure.legend(handles=_key(floor), loc="lower center", ncols=8, **_KEY_STYLE)
         self.beams = LineCollection([], colors=colours, linewidths=1.6, alpha=0.6)
         self.trails = LineCollection([], colors=colours, linewidths=1.0)
         axes.add_collection(self.beams, autolim=False)
@@ -71,7 +73,7 @@ class _Picture:
             if bottom > 0.5:
                 axes.axhspan(*scenario.corridor, color="0.93", zorder=0)
                 axes.set_ylim(scenario.corridor[0] - 10, scenario.corridor[1] + 10)
-        axes.set_ylim(0, 2.1 * ceiling / 1e6)
+        axes.set_ylim(0, 2.35 * ceiling / 1e6)
         axes.axhline(ceiling / 1e6, color="0.5", linestyle=":", linewidth=1, label="ceiling")
         (self.earned,) = axes.plot([], [], color="k", linewidth=1.8, label="smallest")
         axes.legend(loc="upper right", ncols=2, borderaxespad=0, **_KEY_STYLE)
@@ -120,7 +122,8 @@ _KEY_STYLE: dict[str, Any] = {
     "fontsize": 7.5,
     "frameon": False,
     "handlelength": 1.4,
-    "columnspacing": 1.2,
+    "columnspacing": 1.0,
+    "handletextpad": 0.4,
 }
 
 
@@ -130,10 +133,20 @@ def _label(axes: Any, x: str, y: str) -> None:
     axes.set_ylabel(y, size=8, labelpad=0)
 
 
+def _draw_shadows(axes: Any, site: Site, altitude: float) -> None:
+    shadows, (rows, columns) = shadows_of(site), site.heights.shape
+    points = np.stack(np.meshgrid(centres(columns, site.cell), centres(rows, site.cell)), -1)
+    nearest = KDTree(site.stations[:, :2]).query(points)[1]
+    own = np.take_along_axis(shadows, nearest[..., None], 2)[..., 0]
+    draw_mask(axes, site, own * SHADOW_STEP > altitude, SHADOW, 0.2)
+    draw_mask(axes, site, shadows.min(2) * SHADOW_STEP > altitude, SHADOW, 0.4)
+
+
 def _key(altitude: float) -> list[Any]:
     return [
         Patch(color="0.65", label="building"),
-        Patch(color=SHADOW, alpha=0.3, label=f"no station in sight at {altitude:g} m"),
+        Patch(color=SHADOW, alpha=0.2, label=f"nearest station hidden at {altitude:g} m"),
+        Patch(color=SHADOW, alpha=0.5, label="all hidden"),
         Patch(color=ZONE, alpha=0.4, label="no-fly zone"),
         Line2D([], [], color="k", marker="^", linestyle="", label="station"),
         Line2D([], [], color="0.4", label="beam"),
