@@ -153,7 +153,8 @@ def test_files_of_one_name_are_never_taken_for_each_other(refused, module, tmp_p
 def test_a_zip_scores_as_its_model_does(tmp_path, algorithm):
     model = algorithm("MlpPolicy", gym.make("LAWN-v0"), seed=0, policy_kwargs={"net_arch": [8]})
     model.save(tmp_path / "model.zip")
-    assert (capacities(tmp_path / "model.zip") == capacities(model)).all()
+    forms = tmp_path / "model.zip", model.predict, lambda o: model.predict(o, deterministic=True)
+    assert all((capacities(form) == capacities(model)).all() for form in forms)
     with pytest.raises(ValueError, match=r"\(84,\) and gives actions \(8,\).*\(21,\) and \(2,\)"):
         capacities(tmp_path / "model.zip", "LAWN-Single-v0")
 
@@ -169,7 +170,10 @@ def test_a_zip_brings_its_normalisation(tmp_path, name):
     expected = capacities(lambda o: model.predict(envs.normalize_obs(o), deterministic=True)[0])
     assert (capacities(tmp_path / "m.zip") == expected).all()
     assert (capacities(model) == expected).all()
-    assert (capacities(PPO.load(tmp_path / "m.zip")) != expected).all()
+    (tmp_path / name).unlink()
+    for bare in (tmp_path / "m.zip", PPO.load(tmp_path / "m.zip")):
+        with pytest.raises(ValueError, match="statistics are missing"):
+            capacities(bare)
 
 
 def test_labels_and_paths_may_hold_equals_signs(tmp_path, monkeypatch):

@@ -60,7 +60,8 @@ def traced_slots(num_slots: int, most: int = _TRACE_POINTS) -> range:
 def make_actor(job: Job) -> Actor:
     """The policy, made from an environment of its own so that it cannot disturb the scored one."""
     _seed_globals(job, job.seeds[0])
-    return Actor(sources.load(job.entrant, job.make_env(), job.files))
+    env = job.make_env()
+    return Actor(sources.load(job.entrant, env, job.files), env.num_uavs, env.world.layout.axes)
 
 
 def begin(job: Job, actor: Actor, env: LawnEnv, seed: int) -> tuple[Array, dict[str, Any]]:

@@ -9,6 +9,7 @@ from lawn_gym.evaluation import sources
 from lawn_gym.evaluation.episodes import Job, begin, code_digest, make_actor
 from lawn_gym.evaluation.sources import Entrant
 from lawn_gym.policies.catalogue import check_fit, shipped
+from lawn_gym.policies.foreign import Misfit
 from lawn_gym.support.checks import choose, whole
 from lawn_gym.support.modules import Missing
 from lawn_gym.support.storage import digest, installed, versions
@@ -85,7 +86,7 @@ def _try_out(job: Job) -> str:
     try:
         actor = make_actor(job)
     except (Exception, SystemExit) as error:
-        if job.entrant.kind != "module" or isinstance(error, Missing):
+        if job.entrant.kind != "module" or isinstance(error, Missing | Misfit):
             raise
         return ""  # Its own row will fail, with the cause.
     shapes = [

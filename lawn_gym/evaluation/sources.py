@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lawn_gym.policies import catalogue, checkpoint
+from lawn_gym.policies.foreign import Fitted, is_model
 from lawn_gym.support import modules
 from lawn_gym.support.checks import Array, require_extra, unknown
 
@@ -47,7 +48,7 @@ def _kind(text: str, home: Path) -> str | None:
 
 
 def enter(source: Any, label: str | None = None) -> Entrant:
-    source = str(source) if isinstance(source, PathLike) else source
+    source = str(source) if isinstance(source, PathLike) else _owner(source)
     entrant = Entrant("", source, str(Path.cwd()))
     if entrant.kind is None:
         if re.search(r"[/\\.]", source):
@@ -89,14 +90,20 @@ def find_factory(entrant: Entrant, wanted: str = "") -> Any:
     return getattr(loaded, name)
 
 
+def _owner(policy: Any) -> Any:
+    """The model, if this is its `predict`. It has more to tell, such as its statistics."""
+    return policy.__self__ if inspect.ismethod(policy) and policy.__name__ == "predict" else policy
+
+
 def load(entrant: Entrant, env: Any, wanted: str = "") -> Any:
     """The policy. `wanted` is the `fingerprint` that it had when the run was planned."""
-    kind = entrant.kind
-    if kind == "object":
-        return entrant.source
+    kind, policy = entrant.kind, entrant.source
     if kind == "module":
         factory = find_factory(entrant, wanted)
-        return factory(env) if _parameters(factory) != set() else factory()
+        policy = factory(env) if _parameters(factory) != set() else factory()
+    if kind in ("object", "module"):
+        policy = _owner(policy)
+        return Fitted(entrant.name, policy, env) if is_model(policy) else policy
     if kind == "zip":
         require_extra("train", "stable_baselines3")
         from lawn_gym.policies.zips import load_model
@@ -154,11 +161,9 @@ def _parameters(function: Any) -> set[str] | None:
 class Actor:
     """One way to call anything with `predict`, or a plain function of the observation."""
 
-    def __init__(self, policy: Any) -> None:
-        self.policy = policy
+    def __init__(self, policy: Any, num_uavs: int, axes: int) -> None:
+        self.policy, self._moves = policy, (num_uavs, axes)
         self._takes = _parameters(policy.predict) if hasattr(policy, "predict") else set()
-        # A Stable-Baselines3 model knows the statistics that it was trained under.
-        self._normalizer = getattr(policy, "get_vec_normalize_env", lambda: None)()
 
     def reset(self, seed: int) -> None:
         self._state, self._first = None, True
@@ -167,14 +172,18 @@ class Actor:
             reset(**({"seed": seed} if takes is None or "seed" in takes else {}))
 
     def __call__(self, observation: Array) -> Any:
-        if not hasattr(self.policy, "predict"):
-            return self.policy(observation)
-        if self._normalizer is not None:
-            observation = self._normalizer.normalize_obs(observation)
         start, self._first = np.array([self._first]), False
         offered = {"state": self._state, "episode_start": start, "deterministic": True}
         taken = {k: v for k, v in offered.items() if self._takes is None or k in self._takes}
-        action = self.policy.predict(observation, **taken)
-        if isinstance(action, tuple) and len(action) == 2 and np.ndim(action[0]):
+        action = getattr(self.policy, "predict", self.policy)(observation, **taken)
+        if self._has_state(action):
             action, self._state = action
         return action
+
+    def _has_state(self, result: Any) -> bool:
+        """Whether this is an action and a state, and not two numbers or the moves of two UAVs."""
+        if not isinstance(result, tuple) or len(result) != 2:
+            return False
+        if result[1] is None or isinstance(self.policy, Fitted):
+            return True
+        return np.ndim(result[0]) > 0 and (2, *np.shape(result[0])) != self._moves

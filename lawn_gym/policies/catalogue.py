@@ -78,6 +78,10 @@ def fit_network(name: object, network: Network, scenario: BaseScenario, allocati
     return Trained(scenario, allocation, network)
 
 
+def fit_to(name: object, network: Network, env: Any) -> Any:
+    return fit_network(name, network, env.unwrapped.scenario, env.unwrapped.allocation)
+
+
 def weights_file(path: Path) -> Path:
     return path / "weights.npz" if path.is_dir() else path
 

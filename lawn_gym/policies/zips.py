@@ -1,7 +1,9 @@
 """Open a Stable-Baselines3 .zip as a policy. Opening one runs its author's code."""
 
+import importlib.util
 import json
 import pickle
+import re
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -11,8 +13,17 @@ import torch
 from stable_baselines3.common.vec_env import VecNormalize
 
 from lawn_gym.policies import checkpoint
-from lawn_gym.policies.catalogue import check_fit, fit_network
+from lawn_gym.policies.catalogue import fit_to
 from lawn_gym.policies.export import export
+from lawn_gym.policies.foreign import Fitted, was_normalised
+
+# The algorithms of sb3-contrib, by the module of their policy.
+_CONTRIBUTED = {
+    "sb3_contrib.ars.policies": "ARS",
+    "sb3_contrib.common.recurrent.policies": "RecurrentPPO",
+    "sb3_contrib.crossq.policies": "CrossQ",
+    "sb3_contrib.tqc.policies": "TQC",
+}
 
 
 def load_model(path: Path, env: Any) -> Any:
@@ -21,17 +32,14 @@ def load_model(path: Path, env: Any) -> Any:
     # A replay buffer is of no use here, and can take gigabytes.
     model = _algorithm(path).load(path, device="cpu", custom_objects={"buffer_size": 1})
     if record:
-        network = export(model, record["recipe"], {})
-        return fit_network(path, network, env.scenario, env.allocation)
-    shapes = model.observation_space.shape, model.action_space.shape
-    check_fit(path, shapes, env.scenario, env.allocation)
-    statistics = _statistics_file(path)
-    if statistics is None:
-        return model
-    normalizer = pickle.loads(statistics.read_bytes())
-    if not isinstance(normalizer, VecNormalize) or normalizer.observation_space.shape != shapes[0]:
+        return fit_to(path, export(model, record["recipe"], record), env)
+    # A model that has learnt shows whether it needs statistics.
+    needed = was_normalised(model) or model._last_obs is None
+    statistics = _statistics_file(path) if needed else None
+    normalizer = statistics and pickle.loads(statistics.read_bytes())
+    if statistics and not isinstance(normalizer, VecNormalize):
         raise ValueError(f"{statistics} holds no VecNormalize statistics for {path}. Move it away.")
-    return lambda seen: model.predict(normalizer.normalize_obs(seen), deterministic=True)[0]
+    return Fitted(path, model, env, normalizer)
 
 
 def _algorithm(path: Path) -> Any:
@@ -43,6 +51,11 @@ def _algorithm(path: Path) -> Any:
         raise ValueError(
             f"{path} is no Stable-Baselines3 model. Write it with model.save."
         ) from None
+    contributed = _CONTRIBUTED.get(module) or ("TRPO" if "cg_max_steps" in data else None)
+    if contributed:
+        if importlib.util.find_spec("sb3_contrib") is None:
+            raise ImportError(f"{path} is a {contributed} model. Run: pip install sb3-contrib")
+        return getattr(importlib.import_module("sb3_contrib"), contributed)
     if module.startswith("sb3_contrib") or not {"n_steps", "buffer_size"} & set(data):
         raise ValueError(f"{path} needs another library. Load it in a module:factory of your own.")
     if "buffer_size" not in data:
@@ -61,17 +74,19 @@ def _statistics_file(path: Path) -> Path | None:
     named = [file for file in beside if owners[file] == plain(path.stem)]
     # Statistics that are named after another model here belong to that one.
     others = {plain(other.stem) for other in path.parent.glob("*.zip")}
+    # RL Zoo keeps the statistics of all of a run's models in a folder named after the task.
+    of_the_zoo = re.fullmatch(r"best_model|rl_model_\d+_steps", path.stem)
     loose = [
         file
         for file in beside
         if owners[file] not in others
-        and (file.parent == path.parent or file.parent.name == path.stem)
+        and (file.parent == path.parent or file.parent.name == path.stem or of_the_zoo)
         and _mentions_normalizer(file)
     ]
     found = [file for file in named if _mentions_normalizer(file)] or loose
     if len(found) > 1:
         raise ValueError(
-            f"{', '.join(sorted(file.name for file in found))} could each belong to {path}. "
+            f"{', '.join(sorted(str(file.relative_to(path.parent)) for file in found))} could each belong to {path}. "
             f"Name the right one {path.stem}_vecnormalize.pkl."
         )
     return found[0] if found else None

@@ -1,0 +1,147 @@
+"""Fit a Stable-Baselines3 model that was trained elsewhere to a task, or refuse it."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from lawn_gym.support.checks import Array
+
+_ADVICE = "Score it through a module:factory that does what its wrappers did."
+# So many UAVs are unlikely to have ended a training all in one quadrant by themselves.
+_TELLING_BLOCKS = 16
+
+
+class Misfit(ValueError):
+    """A model that cannot be scored on this task as it is."""
+
+
+def is_model(policy: object) -> bool:
+    return hasattr(policy, "get_vec_normalize_env") and hasattr(policy, "predict")
+
+
+def was_normalised(model: Any) -> bool:
+    """Whether it learnt on scaled observations. It keeps one both before and after scaling."""
+    raw, seen = model._last_original_obs, model._last_obs
+    if not isinstance(raw, np.ndarray) or not isinstance(seen, np.ndarray):
+        # An off-policy model keeps both even when nothing scales them.
+        return raw is not None and hasattr(model, "rollout_buffer")
+    # They may be of different slots, but some features never change. ±10 is a clipped one.
+    seen = seen[..., -raw.shape[-1] :]
+    return raw.shape != seen.shape or not ((raw == seen) & (raw != 0) & (abs(raw) != 10)).any()
+
+
+class Fitted:
+    """Shows a model what it saw in training: each UAV alone, scaled, or with earlier frames."""
+
+    def __init__(self, name: object, model: Any, env: Any, normalizer: Any = None) -> None:
+        self.model, self._layout = model, env.unwrapped.world.layout
+        self.observation_space, self.action_space = env.observation_space, env.action_space
+        self._normalizer = normalizer or model.get_vec_normalize_env()
+        self._streams, self._depth, self._frame = _arrangement(name, model, env)
+        if self._normalizer is None and was_normalised(model):
+            raise Misfit(
+                f"{name} was trained under VecNormalize, and its statistics are missing. Save "
+                "them beside the zip as NAME_vecnormalize.pkl, or give the model their VecNormalize."
+            )
+        scaled = self._normalizer and self._normalizer.observation_space.shape
+        if self._normalizer and scaled not in (self._frame, model.observation_space.shape):
+            raise Misfit(f"The VecNormalize statistics of {name} are another model's.")
+        self._scale_frames = scaled == self._frame
+        self._repeats = self._depth > 1 and _pads_by_repeating(name, model, self._depth)
+        if self._normalizer is None and self._depth == 1 and _looks_folded(model, env):
+            warnings.warn(
+                f"{name} seems to have been trained under FoldSymmetry, but is scored without "
+                f"it. {_ADVICE}",
+                stacklevel=2,
+            )
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, Any]:
+        frames, memory = state or (None, None)
+        seen = observation
+        if self._streams > 1 or self._depth > 1:
+            seen = np.reshape(seen, (self._streams, *self._frame))
+        if self._scale_frames:
+            seen = self._normalizer.normalize_obs(seen)
+        if self._depth > 1:
+            earlier = frames or [seen if self._repeats else np.zeros_like(seen)] * self._depth
+            frames = [*earlier[1:], seen]
+            seen = np.stack(frames, 1).reshape(self._streams, *self.model.observation_space.shape)
+        if self._normalizer and not self._scale_frames:
+            seen = self._normalizer.normalize_obs(seen)
+        starts = np.full(self._streams, state is None)
+        action, memory = self.model.predict(
+            seen, state=memory, episode_start=starts, deterministic=deterministic
+        )
+        if self._streams > 1:
+            action = self._layout.join_actions(action)
+        elif self._depth > 1:
+            action = action[0]
+        return action, (frames, memory)
+
+
+def _arrangement(name: object, model: Any, env: Any) -> tuple[int, int, Any]:
+    """How many streams the model makes of the task, how many frames it takes, and their shape."""
+    core, seen, given = env.unwrapped, model.observation_space, model.action_space
+    if (seen, given) == (env.observation_space, env.action_space):
+        return 1, 1, seen.shape
+    layout, choices = core.world.layout, [(1, env.observation_space, env.action_space)]
+    if choices[0][1:] == (core.observation_space, core.action_space):
+        own = layout.observation_space(1), layout.action_space(1, core.allocation)
+        choices.append((core.num_uavs, *own))
+    for streams, frame, action in choices:
+        if not all(isinstance(space, Box) for space in (seen, given, frame, action)):
+            continue
+        depth = math.prod(seen.shape) // math.prod(frame.shape)
+        stacks = (depth * math.prod(frame.shape),), (depth, *frame.shape)
+        if given.shape != action.shape or seen.shape not in stacks:
+            continue
+        for kind, ours, theirs in (("observations", frame, seen), ("actions", action, given)):
+            bounds = zip((ours.low, ours.high), (theirs.low, theirs.high), strict=True)
+            if any((b.reshape(-1, a.size) != a.ravel()).any() for a, b in bounds):
+                raise Misfit(
+                    f"{name} has {kind} from {theirs.low.min():g} to {theirs.high.max():g}, but the "
+                    f"task's are from {ours.low.min():g} to {ours.high.max():g}. {_ADVICE}"
+                )
+        return streams, depth, frame.shape
+    raise Misfit(
+        f"{name} takes observations {seen.shape} and gives actions {given.shape}, but the task has "
+        f"{env.observation_space.shape} and {env.action_space.shape}. Match num_uavs and "
+        "allocation to its training, or undo its wrappers in a module:factory."
+    )
+
+
+def _pads_by_repeating(name: object, model: Any, depth: int) -> bool:
+    """Whether an episode's stack begins with copies of the first frame, rather than zeros."""
+    last = model._last_obs
+    if last is not None and not was_normalised(model):
+        frames = np.reshape(last, (len(last), depth, -1))
+        if not frames[:, 0].any(axis=1).all():
+            return False
+        if (frames[:, 0] == frames[:, 1]).all(axis=1).any():
+            return True
+    repeats = len(model.observation_space.shape) > 1
+    usual = "its first frame, as FrameStackObservation" if repeats else "zeros, as VecFrameStack"
+    warnings.warn(
+        f"{name} is taken for a stack of {depth} frames that an episode begins with {usual} does. "
+        "If it is not, score it through a module:factory.",
+        stacklevel=2,
+    )
+    return repeats
+
+
+def _looks_folded(model: Any, env: Any) -> bool:
+    if (core := env.unwrapped) is not env:  # A task of the user's own may fold.
+        return False
+    last, features = model._last_obs, core.world.layout.features
+    if not isinstance(last, np.ndarray) or last.ndim != 2 or last.shape[1] % features:
+        return False
+    return last.size >= _TELLING_BLOCKS * features and np.allclose(core.world.fold(last)[0], last)
