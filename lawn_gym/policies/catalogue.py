@@ -36,10 +36,11 @@ def summaries() -> dict[str, str]:
     return known
 
 
-def make(name: str | PathLike[str], env: Any) -> Policy:
+def make(name: str | PathLike[str], env: Any, **settings: Any) -> Policy:
     """A policy for `env`, which may be single, batched, wrapped or from PettingZoo.
 
-    `name` is a shipped policy, an exported `.npz` file, or a training run's folder.
+    `name` is a shipped policy, an exported `.npz` file, or a training run's folder. `settings`
+    are the policy's own, such as the `rollouts` of the city's `mpc`.
     """
     core = getattr(env, "unwrapped", env)
     fields = ("task", "scenario", "allocation")
@@ -52,11 +53,22 @@ def make(name: str | PathLike[str], env: Any) -> Policy:
         raise ValueError(
             'env must be a lawn-gym environment, such as gym.make("LAWN-v0").'
         ) from None
-    return build(name, *values)
+    return build(name, *values, **settings)
 
 
-def build(name: str | PathLike[str], task: str, scenario: BaseScenario, allocation: str) -> Policy:
+def build(
+    name: str | PathLike[str],
+    task: str,
+    scenario: BaseScenario,
+    allocation: str,
+    /,
+    **settings: Any,
+) -> Policy:
     known = shipped(task)
+    for setting in settings:
+        if not (own := known[name].settings if isinstance(name, str) and name in known else ()):
+            raise ValueError(f"{name} takes no settings on {task}. Leave out {setting}.")
+        choose(f"setting of {name}", setting, own)
     if name == "ppo":
         name = WEIGHTS / f"{task}.npz"
     if isinstance(name, str | PathLike) and name not in known:
@@ -66,7 +78,7 @@ def build(name: str | PathLike[str], task: str, scenario: BaseScenario, allocati
     entry = known[choose("policy", name, known)]
     if entry.must_allocate and allocation != "agent":
         raise ValueError(f'{name} sets the allocation, so pass allocation="agent" to gym.make.')
-    return entry.kind(scenario, allocation)
+    return entry.kind(scenario, allocation, **settings)
 
 
 def fit_network(name: object, network: Network, scenario: BaseScenario, allocation: str) -> Policy:

@@ -95,3 +95,4 @@ class Entry(NamedTuple):
     must_allocate: bool = False
     # Whether its row would tell a leaderboard of this scenario something new.
     suits: Callable[[Any], bool] = lambda scenario: True
+    settings: tuple[str, ...] = ()  # further keywords of `kind`

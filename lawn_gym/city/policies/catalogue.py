@@ -10,7 +10,11 @@ POLICIES = {
     "ce": Entry("Greedy on the worst case in the confidence ellipsoid", Ce),
     "r-max": Entry("Greedy on the rate of a perfect beam", RMax),
     "pcrb-min": Entry("Greedy on the tracking error bound", PcrbMin),
-    "mpc": Entry("Plans the whole fleet's paths over the map, and replans as it flies", Mpc),
+    "mpc": Entry(
+        "Plans the whole fleet's paths over the map, and replans as it flies",
+        Mpc,
+        settings=("rollouts", "tracking", "together"),
+    ),
     "straight-line": Entry(
         "Flies straight to the destination at an even speed",
         StraightLine,
