@@ -99,4 +99,9 @@ def make_spokes(scenario: CityScenario) -> Array:
 
 def make_fleet(scenario: CityScenario) -> dict[str, Array]:
     epsilon = per_uav(scenario, "epsilon")
-    return {"epsilon": epsilon, "reach": np.sqrt(chdtri(3, OUTSIDE * epsilon))}
+    return {"epsilon": epsilon, "reach": reach(epsilon)}
+
+
+def reach(epsilon: Array) -> Array:
+    """The deviations of the ellipsoid within which a promise's bounds hold."""
+    return np.sqrt(chdtri(3, OUTSIDE * epsilon))

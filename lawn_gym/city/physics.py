@@ -57,9 +57,19 @@ class CityPhysics(Physics):
         slot.price(c, self.chart, self.spokes, which, copies, uavs, actions)
 
     def fly(self, state: State, which: Array, actions: Array) -> None:
-        c, copies, uavs, blocks = state
+        self.sense(state, which, actions)
+        self.track(state, which)
+        self.conclude(state, which)
+
+    def sense(self, state: State, which: Array, actions: Array) -> None:
+        c, copies, uavs, _ = state
         slot.allocate(c, which, copies, uavs, actions)
         slot.fly(c, self.chart, which, copies, uavs)
-        slot.track(c, self.chart.stations, which, copies, uavs)
+
+    def track(self, state: State, which: Array) -> None:
+        slot.track(state.constants, self.chart.stations, which, state.copies, state.uavs)
+
+    def conclude(self, state: State, which: Array) -> None:
+        c, copies, uavs, blocks = state
         slot.advance(c, which, copies, uavs)
         observe(c, self.chart, which, copies, uavs, named(blocks))

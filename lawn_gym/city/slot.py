@@ -133,7 +133,8 @@ def allocate(constants: Array, which: Array, copies: Array, uavs: Array, actions
 
 
 @inner
-def _score(c: Record, chart: Chart, uav: Record) -> None:
+def true_quality(c: Record, chart: Chart, uav: Record) -> float:
+    """α in Hz/W at the true position. It also sets `line_of_sight`."""
     aim, position = load(uav.predicted_position), load(uav.true_position)
     station = load(chart.stations[uav.station])
     panel, offset = antenna.facing(c, minus(aim, station)), minus(position, station)
@@ -143,16 +144,20 @@ def _score(c: Record, chart: Chart, uav: Record) -> None:
     )
     quality = c.link_gain * antenna.path_gain(c, toward, offset)
     quality *= antenna.array_pattern(c, antenna.direction(panel, minus(aim, station)), toward)
-    quality *= 1.0 if uav.line_of_sight else c.blocked_gain
-    lost = min(uav.interruption, c.slot_duration)
+    return quality * (1.0 if uav.line_of_sight else c.blocked_gain)
+
+
+@inner
+def _score(c: Record, chart: Chart, uav: Record) -> None:
+    quality, lost = true_quality(c, chart, uav), min(uav.interruption, c.slot_duration)
     uav.interruption -= lost
-    airtime = 1 - lost / c.slot_duration
+    uav.airtime = airtime = 1 - lost / c.slot_duration
     uav.rate = airtime * shannon.rate(quality, uav.power, uav.bandwidth)
     uav.outage_capacity = airtime * shannon.rate(uav.quality, uav.power, uav.bandwidth)
     uav.outage = uav.rate < uav.outage_capacity
     error = load(uav.error)
     uav.nees = dot(error, apply(inverse(load_matrix(uav.position_covariance)), error))
-    uav.breach = trespasses(c, chart, position)
+    uav.breach = trespasses(c, chart, load(uav.true_position))
 
 
 @inner

@@ -25,6 +25,7 @@ UAV = np.dtype(
         ("station", "i8"),
         ("offers", "i8", 3),  # the stations in the observation, or −1
         ("interruption", "f8"),  # the seconds that a handover has still to cost
+        ("airtime", "f8"),  # the share of the slot that carried data
         ("quality", "f8"),
         ("power", "f8"),
         ("bandwidth", "f8"),
