@@ -67,6 +67,21 @@ def test_every_branch_of_the_filter_matches_twin():
     assert branches == {"plain", "overhead", "fix", "heavy tail"}
 
 
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"process_noise": 1e-6},
+        {"duration": 2, "start_radius": [500, 2000]},
+        {"duration": 2, "echo_exponent": 4, "process_noise": 1},
+        {"duration": 20, "slot_duration": 0.5, "max_speed": 1, "start_radius": [500, 2000]},
+    ],
+)
+def test_lasting_curvature_matches_twin(fields):
+    env, generator = gym.make("LAWN-v0", **fields), np.random.default_rng(1)
+    branches = compare_with_twin(env, lambda *_: generator.uniform(-0.1, 0.1, (4, 2)), 3, 1e-5)
+    assert "lasting" in branches
+
+
 @pytest.mark.parametrize("task", ["LAWN-v0", "LAWN-Gusty-v0", "LAWN-WeakEcho-v0"])
 def test_filter_is_honest(task):
     generator = np.random.default_rng(0)

@@ -99,7 +99,23 @@ def pcrb_trace(s, prior, at, altitude, power, bandwidth):
     return np.trace(kalman(prior, slope, noise)[1])
 
 
-def update(s, prior, at, altitude, noise, echo):
+def lasting(s, prior, at, altitude, noise, curvature, age):
+    """What the second-order terms are multiplied by, because they last."""
+    gust, side = transition(s)[1][0, 0], np.array([-at[1], at[0], 0, 0]) / np.linalg.norm(at)
+    lifetime = np.cbrt(side @ prior @ side / gust)
+    # Those of the two tasks that last over a second.
+    long_tasks = [(2.5, 0.02, 0.1, 0.01, (10, 30), None), (3, 0.02, 10, 1, (25, 35), "opposite")]
+    flight = s.duration, s.slot_duration, s.process_noise, s.azimuth_coefficient
+    whole = (*flight, s.start_radius, s.destinations) in long_tasks
+    grace = s.num_slots if whole else min(1 / s.slot_duration, 50)
+    outward = np.array([*at, 0, 0]) / measure(at, altitude)[1]
+    revealed = (outward @ prior @ side) ** 2 / (side @ prior @ side)
+    fresh = noise[1] / lifetime + gust * outward @ outward + revealed
+    due = age >= grace or lifetime > 1.1 * grace
+    return 4 * lifetime * curvature[1, 1] / (curvature[1, 1] + fresh) if due else 0
+
+
+def update(s, prior, at, altitude, noise, echo, age):
     """The correction, the posterior, and the name of the branch that gave them."""
     if at @ at <= 1e-12:
         return np.zeros(4), prior, "overhead"
@@ -112,10 +128,15 @@ def update(s, prior, at, altitude, noise, echo):
         return gain @ (fix - at), posterior, "fix"
     slope, curvature, bias = linearise(s, prior, at, altitude)
     gain, posterior = kalman(prior, slope, np.diag(noise) + curvature)
-    across, branch = np.array([-at[1], at[0], 0, 0]), "plain"
-    if (across @ gain) ** 2 @ np.diag(curvature) > 0.02 * across @ posterior @ across:
-        heavy = np.diag(noise) + 11 * curvature
-        (gain, posterior), branch = kalman(prior, slope, heavy), "heavy tail"
+    across = np.array([-at[1], at[0], 0, 0])
+    skewed = (across @ gain) ** 2 @ np.diag(curvature) > 0.02 * across @ posterior @ across
+    times = {
+        "plain": 1,
+        "heavy tail": 11 * skewed,
+        "lasting": lasting(s, prior, at, altitude, noise, curvature, age),
+    }
+    branch = max(times, key=times.get)
+    gain, posterior = kalman(prior, slope, np.diag(noise) + times[branch] * curvature)
     innovation = echo - measure(at, altitude) - bias
     innovation[0] = np.angle(np.exp(1j * innovation[0]))
     return gain @ innovation, posterior, branch
@@ -171,7 +192,9 @@ class Uav:
         at, position, altitude = self.prediction[:2], self.truth[:2], self.altitude
         noise = variances(s, position, altitude, power, bandwidth)
         echo = measure(position, altitude) + np.sqrt(noise) * normals(key, 2)
-        correction, self.posterior, self.branch = update(s, self.prior, at, altitude, noise, echo)
+        correction, self.posterior, self.branch = update(
+            s, self.prior, at, altitude, noise, echo, self.slot - 1
+        )
         self.estimate = self.prediction + correction
         return {
             "outage_capacity": rate(self.alpha, power, bandwidth),

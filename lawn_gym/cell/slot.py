@@ -143,8 +143,9 @@ def price_exactly(constants: Array, which: Array, copies: Array, uavs: Array) ->
 
 
 @inner
-def _fly(c: Record, uav: Record, key: np.uint64) -> None:
+def _fly(c: Record, uav: Record, age: int) -> None:
     """Move the truth, score the link, take the echo, and predict the next covariance."""
+    key = derive(uav.key, age + 1)
     at = uav.predicted_position[0], uav.predicted_position[1]
     factor = covariance.load(uav.factor)
     error = uav.error[0], uav.error[1], uav.error[2], uav.error[3]
@@ -171,7 +172,7 @@ def _fly(c: Record, uav: Record, key: np.uint64) -> None:
         echo[0] - foreseen[0] + math.sqrt(variance[0]) * noise[0],
         echo[1] - foreseen[1] + math.sqrt(variance[1]) * noise[1],
     )
-    factor, correction = tracking.take_echo(c, factor, at, uav.altitude, variance, residual)
+    factor, correction = tracking.take_echo(c, factor, at, uav.altitude, variance, residual, age)
     _store(uav.estimated_position, (at[0] + correction[0], at[1] + correction[1]))
     for i in range(4):
         uav.error[i] = error[i] - correction[i]
@@ -203,6 +204,6 @@ def fly(
         for k in range(count):
             uav = uavs[i, k]
             uav.power, uav.bandwidth = power[k] * c.total_power, bandwidth[k] * c.total_bandwidth
-            _fly(c, uav, derive(uav.key, c.num_slots - copy.slots_left))
+            _fly(c, uav, c.num_slots - copy.slots_left - 1)
             write_block(c, uav, copy.slots_left, blocks[i, k])
             copy.least_capacity = min(copy.least_capacity, uav.outage_capacity)

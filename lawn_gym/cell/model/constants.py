@@ -3,6 +3,7 @@
 import math
 
 from lawn_gym.cell.scenario import CRUISE, Scenario, share_limits
+from lawn_gym.cell.validity import grace
 from lawn_gym.support.checks import Array
 from lawn_gym.world.physics import record
 
@@ -45,6 +46,7 @@ def pack(scenario: Scenario) -> Array:
         "range_noise": scenario.range_coefficient * scenario.radar_noise / echo_gain,
         "echo_exponent": scenario.echo_exponent,
         "second_order": int(scenario.filter == "ekf2"),
+        "grace": grace(scenario),
         "rings": scenario.rings,
         "spokes": scenario.spokes,
         "ring_width": math.sqrt(-2 * math.log(scenario.truncation)) / scenario.rings,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from lawn_gym.cell.model.channel import OVERHEAD_SQUARED
 from lawn_gym.cell.model.covariance import Factor, absorb, position_variance
-from lawn_gym.cell.model.motion import Point, State
+from lawn_gym.cell.model.motion import Point, State, gust_factor
 from lawn_gym.cell.model.sensing import Derivatives, Echo, derivatives, measure, position_fix, wrap
 from lawn_gym.maths.compiled import Record, inner
 
@@ -17,6 +17,12 @@ MAX_SPREAD = 0.2
 # the beam, their covariance is multiplied by the square of that ratio.
 MAX_SKEWED = 0.02
 HEAVY_TAIL = 11.0
+# The range's second-order term lasts as long as the error across the beam. Taken as white, its
+# repeats seem to reveal that error. So the covariance is multiplied by their number, by the term's
+# share of the range's innovation, and by this margin, with which the audit finds no excess.
+LASTING_MARGIN = 4.0
+# The error of the first estimate makes a cloud seem up to this much older than its episode.
+_HEAD_START = 1.1
 
 _NO_CORRECTION = (0.0, 0.0, 0.0, 0.0)
 
@@ -106,6 +112,26 @@ def _across(factor: Factor, at: Point) -> float:
 
 
 @inner
+def _repeats(
+    c: Record, model: Linearised, at: Point, altitude: float, variance: Echo, age: int
+) -> float:
+    """How many times over the second-order terms count, as they last; 0 within the grace."""
+    a0, a1, r0, r1 = model.slope
+    square, bearing = at[0] ** 2 + at[1] ** 2, a0 * a0 + a1 * a1
+    gust = gust_factor(c)[0] ** 2
+    # Gusts renew the error across the beam, with a variance that grows as the cube of time.
+    cubed = bearing * square / gust
+    if age < c.grace and cubed <= (_HEAD_START * c.grace) ** 3:
+        return 0.0
+    # A sideways move turns the beam through the cloud, and the range then does reveal that error.
+    revealed = (a0 * r0 + a1 * r1) ** 2 / bearing
+    slots, lasting = cubed ** (1 / 3), model.curvature.range
+    fresh = variance[1] / slots + gust * square / (square + altitude**2) + revealed
+    # A hard threshold would feed itself: an inflated term widens the cloud, and so grows.
+    return LASTING_MARGIN * slots * lasting / (lasting + fresh)
+
+
+@inner
 def bound(c: Record, factor: Factor, at: Point, altitude: float, variance: Echo) -> Factor:
     """The factor of the PCRB: the covariance after an echo from `at`, without the guards."""
     if at[0] ** 2 + at[1] ** 2 <= OVERHEAD_SQUARED:
@@ -115,30 +141,32 @@ def bound(c: Record, factor: Factor, at: Point, altitude: float, variance: Echo)
 
 @inner
 def update(
-    c: Record, factor: Factor, at: Point, altitude: float, variance: Echo, residual: Echo
+    c: Record, factor: Factor, at: Point, altitude: float, variance: Echo, residual: Echo, age: int
 ) -> tuple[Factor, State]:
     """The factor after an echo, and the correction to the predicted state.
 
-    `at` is the predicted position, and `residual` the echo less its value there.
+    `at` is the predicted position, `residual` the echo less its value there, and `age` the number
+    of slots before this one.
     """
     if at[0] ** 2 + at[1] ** 2 <= OVERHEAD_SQUARED:
         return factor, _NO_CORRECTION
     model = linearise(c, factor, at, altitude)
-    if c.second_order and _is_skewed(factor, model, at, variance):
-        model = _inflate(model, HEAVY_TAIL)
+    if c.second_order:
+        tail = HEAVY_TAIL if _is_skewed(factor, model, at, variance) else 1.0
+        model = _inflate(model, max(tail, _repeats(c, model, at, altitude, variance, age)))
     bias = model.bias
     return _correct(factor, model, variance, (wrap(residual[0] - bias[0]), residual[1] - bias[1]))
 
 
 @inner
 def take_echo(
-    c: Record, factor: Factor, at: Point, altitude: float, variance: Echo, residual: Echo
+    c: Record, factor: Factor, at: Point, altitude: float, variance: Echo, residual: Echo, age: int
 ) -> tuple[Factor, State]:
     """As `update`, but "ekf2" takes the echo as a position fix where it cannot be linearised."""
     square = at[0] ** 2 + at[1] ** 2
     wide = position_variance(factor) > MAX_SPREAD**2 * square
     if not (c.second_order and wide and square > OVERHEAD_SQUARED):
-        return update(c, factor, at, altitude, variance, residual)
+        return update(c, factor, at, altitude, variance, residual, age)
     foreseen = measure(at[0], at[1], altitude)
     echo = foreseen[0] + residual[0], foreseen[1] + residual[1]
     x, y, deviation = position_fix(echo, variance, altitude)

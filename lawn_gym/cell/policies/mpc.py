@@ -97,7 +97,9 @@ def _extend(c: Record, now: Situation, depth: int, plan: Array, plans: Array) ->
         move = allow(c, s, move)
         cost, end = plan[_COST] + _cost(c, s, move, deviations), target(s, move)
         noise = echo_variances(c, s, end)
-        factor = tracking.update(c, s.factor, end, s.altitude, noise, (0.0, 0.0))[0]
+        factor = tracking.update(
+            c, s.factor, end, s.altitude, noise, (0.0, 0.0), c.num_slots - left
+        )[0]
         factor = covariance.predict(c, factor)
         after = Situation(end, factor, left - 1, way, s.altitude, s.epsilon)
         rank = cost + min(_AFTERWARDS, left - 1) * _cost(c, after, (0.0, 0.0), deviations)
