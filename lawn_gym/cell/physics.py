@@ -7,6 +7,7 @@ from lawn_gym.cell.budgets import ceiling
 from lawn_gym.cell.model.constants import pack
 from lawn_gym.cell.outage.grid import make_grid
 from lawn_gym.cell.scenario import Scenario, check_reachable
+from lawn_gym.cell.validity import warn_if_far, warn_if_untested
 from lawn_gym.support.checks import Array, choose
 from lawn_gym.world.physics import Physics, State
 from lawn_gym.world.scenario import MAX_DISTANCE, per_uav
@@ -32,6 +33,7 @@ class CellPhysics(Physics):
 
     def __init__(self, scenario: Scenario, reward: str) -> None:
         super().__init__(scenario, choose("reward", reward, REWARDS))
+        warn_if_untested(scenario)
         self.constants, self.grid = pack(scenario), make_grid(scenario)
         self.tables = scenario.rings, scenario.spokes, scenario.truncation
         self.ceiling = ceiling(scenario)
@@ -49,6 +51,7 @@ class CellPhysics(Physics):
         if abs(starts).max() > MAX_DISTANCE:
             raise ValueError(f"positions must be within {MAX_DISTANCE:g} m; check their unit.")
         check_reachable(self.scenario, tuple(starts.tolist()))
+        warn_if_far(self.scenario, "positions", starts)
 
     def begin(self, state: State, which: Array, starts: Array, destinations: Array) -> None:
         constants, copies, uavs, blocks = state
