@@ -1,11 +1,16 @@
 """The shipped policies by name, and how one is fitted to an environment."""
 
 import functools
+import warnings
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from gymnasium import spaces
+
 from lawn_gym import moved
+from lawn_gym.envs.own import stretch, wrapper_names
 from lawn_gym.policies.network import Network, Trained
 from lawn_gym.support.checks import choose
 from lawn_gym.tasks import WORLDS, world_of
@@ -82,6 +87,8 @@ def build(
 
 
 def fit_network(name: object, network: Network, scenario: BaseScenario, allocation: str) -> Policy:
+    if (own := network.origin.get("own") or {}).get("reshaped"):
+        raise _other_spaces(name, own)
     count, layout = scenario.num_uavs, world_of(scenario).layout
     observation, action = network.shapes(count)
     if action == (layout.axes * count,):  # `Trained` adds any allocation.
@@ -91,7 +98,26 @@ def fit_network(name: object, network: Network, scenario: BaseScenario, allocati
 
 
 def fit_to(name: object, network: Network, env: Any) -> Any:
-    return fit_network(name, network, env.unwrapped.scenario, env.unwrapped.allocation)
+    """A network as a policy for one environment, which may be a task of the user's own."""
+    core, own = env.unwrapped, network.origin.get("own") or {}
+    if not own.get("reshaped"):
+        if own.get("wrappers") and not {*own["wrappers"]} <= {*wrapper_names(env)}:
+            warnings.warn(
+                f"{name} was trained on {own['id']}, but is scored without its wrappers.",
+                stacklevel=2,
+            )
+        return fit_network(name, network, core.scenario, core.allocation)
+    seen, given = env.observation_space, env.action_space
+    fits = network.shapes(1) == ((spaces.flatdim(seen),), (spaces.flatdim(given),))
+    if not fits or list(wrapper_names(env)) != own["wrappers"]:
+        raise _other_spaces(name, own)
+    return lambda observation: stretch(
+        network(np.asarray(spaces.flatten(seen, observation))[None], core.world)[0], given
+    )
+
+
+def _other_spaces(name: object, own: dict[str, Any]) -> ValueError:
+    return ValueError(f"{name} needs the spaces of {own['id']}. Score it on that task.")
 
 
 def weights_file(path: Path) -> Path:

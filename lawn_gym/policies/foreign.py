@@ -44,7 +44,7 @@ class Fitted:
         if self._normalizer is None and was_normalised(model):
             raise Misfit(
                 f"{name} was trained under VecNormalize, and its statistics are missing. Save "
-                "them beside the zip as NAME_vecnormalize.pkl, or give the model their VecNormalize."
+                "them beside the zip as NAME_vecnormalize.pkl, or load the model with that env."
             )
         scaled = self._normalizer and self._normalizer.observation_space.shape
         if self._normalizer and scaled not in (self._frame, model.observation_space.shape):
@@ -108,8 +108,8 @@ def _arrangement(name: object, model: Any, env: Any) -> tuple[int, int, Any]:
             bounds = zip((ours.low, ours.high), (theirs.low, theirs.high), strict=True)
             if any((b.reshape(-1, a.size) != a.ravel()).any() for a, b in bounds):
                 raise Misfit(
-                    f"{name} has {kind} from {theirs.low.min():g} to {theirs.high.max():g}, but the "
-                    f"task's are from {ours.low.min():g} to {ours.high.max():g}. {_ADVICE}"
+                    f"{name} has {kind} from {theirs.low.min():g} to {theirs.high.max():g}, but "
+                    f"the task's are from {ours.low.min():g} to {ours.high.max():g}. {_ADVICE}"
                 )
         return streams, depth, frame.shape
     raise Misfit(

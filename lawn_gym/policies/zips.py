@@ -85,8 +85,9 @@ def _statistics_file(path: Path) -> Path | None:
     ]
     found = [file for file in named if _mentions_normalizer(file)] or loose
     if len(found) > 1:
+        names = sorted(str(file.relative_to(path.parent)) for file in found)
         raise ValueError(
-            f"{', '.join(sorted(str(file.relative_to(path.parent)) for file in found))} could each belong to {path}. "
+            f"{', '.join(names)} could each belong to {path}. "
             f"Name the right one {path.stem}_vecnormalize.pkl."
         )
     return found[0] if found else None

@@ -1,0 +1,196 @@
+"""A task of the user's own: an id that they registered, or one of ours with their hooks."""
+
+import copy
+import dataclasses
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import gymnasium
+import numpy as np
+from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
+
+from lawn_gym.envs.single import LawnEnv
+from lawn_gym.support import modules
+from lawn_gym.support.checks import unknown
+from lawn_gym.support.storage import digest
+from lawn_gym.tasks import TASKS, resolve_task
+from lawn_gym.world.scenario import BaseScenario, read_source
+from lawn_gym.world.template import as_table
+
+HOOKS = ("link", "tracker")
+_NAMED = re.compile(r"(.+\.py|[\w.]+):[\w./-]+")
+
+
+@dataclasses.dataclass(frozen=True)
+class OwnTask:
+    """All that another process needs to make it."""
+
+    name: str | None  # the id as it was given, if it is not one of ours
+    hooks: dict[str, Any]  # by keyword: "module:Name", or an object
+    code: dict[tuple[Path, str], str]  # the version of each module, by its folder and name
+    spec: bytes = b""
+    # What the id gives when it is made without keywords.
+    scenario: Any = None
+    allocation: str = "max-min"
+    reward: str = "iws"
+    wrappers: tuple[str, ...] = ()  # the outermost first; a subclass of our core counts
+    reshaped: bool = False  # whether they change the spaces
+
+    def describe(self) -> dict[str, Any]:
+        hooks = {k: v if isinstance(v, str) else type(v).__name__ for k, v in self.hooks.items()}
+        return {
+            "id": self.name,
+            "wrappers": list(self.wrappers),
+            "reshaped": self.reshaped,
+            **hooks,
+        }
+
+    def fingerprint(self) -> str:
+        """A hash of the code that decides its episodes, as far as that can be known."""
+        near = [modules.hash_files(modules.neighbours(module)) for _, module in self.code]
+        return digest([self.describe(), list(self.code.values()), near])
+
+    def load(self) -> None:
+        for (folder, module), wanted in self.code.items():
+            modules.load(folder, module, wanted)
+            if modules.version(folder, module) != wanted:
+                raise ValueError(f"{module} changed during the run, or differs on a worker.")
+
+
+def find_task(
+    name: str, source: object, fields: Mapping[str, Any], hooks: Mapping[str, Any] | None = None
+) -> tuple[str, Any, OwnTask | None]:
+    """The shipped task behind any id, its scenario with these changes, and the user's own part."""
+    code: dict[tuple[Path, str], str] = {}
+    given = {k: _load(v, code) for k, v in (hooks or {}).items() if v is not None}
+    if isinstance(name, str) and name.removeprefix("lawn_gym:") in TASKS:
+        task, scenario = resolve_task(name.removeprefix("lawn_gym:"), source, fields)
+        return task, scenario, OwnTask(None, given, code) if given else None
+    spec = _find_spec(name, code)
+    for text in (spec.entry_point, *map(spec.kwargs.get, HOOKS)):
+        _load(text, code)
+    for wrapper in spec.additional_wrappers:
+        _load(wrapper.entry_point, code)
+    env = _make_registered(name, spec, {})
+    core = env.unwrapped
+    if not isinstance(core, LawnEnv):
+        raise ValueError(f"{name} is not built on a lawn-gym task; its core is {core}.")
+    wrappers = tuple(wrapper_names(env))
+    made = core.scenario, core.allocation, core._simulator.reward, wrappers, is_reshaped(env)
+    env.close()
+    own = OwnTask(name, given, code, cloudpickle.dumps(spec), *made)
+    return core.task, _change(name, core, source, fields), own
+
+
+def make_env(
+    task: str, scenario: BaseScenario, own: OwnTask | None, allocation: str, reward: str = "iws"
+) -> Any:
+    keywords: dict[str, Any] = {"allocation": allocation, "reward": reward}
+    if own is None:
+        return LawnEnv(task, scenario=scenario, **keywords)
+    own.load()
+    hooks = copy.deepcopy(own.hooks)  # A tracker may keep state.
+    if own.name is None:
+        return LawnEnv(task, scenario=scenario, **keywords, **hooks)
+    keywords = {name: value for name, value in keywords.items() if value != getattr(own, name)}
+    spec, table = cloudpickle.loads(own.spec), as_table(task, scenario)
+    fields = {name: table[name] for name, value in scenario if value != getattr(own.scenario, name)}
+    try:
+        env = _make_registered(own.name, spec, keywords | hooks | fields)
+    except ValueError:  # It may take no keywords, or fix one of these itself.
+        if not fields or scenario.num_uavs != own.scenario.num_uavs:
+            raise
+        env = _make_registered(own.name, spec, keywords | hooks)
+    core = env.unwrapped
+    made = core.allocation, core._simulator.reward, core.num_uavs
+    if made != (allocation, reward, scenario.num_uavs):
+        raise ValueError(f"{own.name} ignores keywords. Let its entry point pass them on.")
+    if core.scenario != scenario:
+        core.scenario = scenario
+        core.reset()
+    return env
+
+
+def is_reshaped(env: Any) -> bool:
+    """Whether its spaces are other than those of its world."""
+    core = env.unwrapped
+    layout, count = core.world.layout, core.num_uavs
+    plain = layout.observation_space(count), layout.action_space(count, core.allocation)
+    return (env.observation_space, env.action_space) != plain
+
+
+def stretch(action: Any, space: Any) -> Any:
+    """An action of a Box, from a flat one within ±1. An unbounded entry stays as it is."""
+    bounded = np.isfinite(space.low) & np.isfinite(space.high)
+    low, high = np.where(bounded, space.low, -1), np.where(bounded, space.high, 1)
+    return (low + (np.reshape(action, space.shape) + 1) / 2 * (high - low)).astype(space.dtype)
+
+
+def _load(value: Any, code: dict[tuple[Path, str], str]) -> Any:
+    """Import the module of a "module:name", note its version, and return a plain such text."""
+    if not isinstance(value, str) or not _NAMED.fullmatch(value):
+        return value
+    folder, module, name = modules.split(value, Path.cwd())
+    if module.partition(".")[0] not in ("lawn_gym", "gymnasium"):
+        with warnings.catch_warnings():  # An edited module registers its ids again.
+            warnings.filterwarnings("ignore", ".*Overriding environment")
+            try:
+                modules.load(folder, module)
+            except modules.Missing:
+                raise
+            except Exception as error:  # It is anyone's code.
+                raise ValueError(f"Importing {module}: {type(error).__name__}: {error}") from error
+        code[folder, module] = modules.version(folder, module)
+    return f"{module}:{name}"
+
+
+def _find_spec(name: object, code: dict[tuple[Path, str], str]) -> Any:
+    plain = _load(name, code).rpartition(":")[2] if isinstance(name, str) else name
+    if not isinstance(plain, str) or plain not in gymnasium.registry:
+        others = [
+            known
+            for known, spec in gymnasium.registry.items()
+            if not spec.namespace and "gymnasium.envs" not in f"{spec.entry_point}"
+        ]
+        error = unknown("task", plain, dict.fromkeys([*TASKS, *others]))
+        raise ValueError(f"{error} For an id of your own, write module:Id.")
+    return gymnasium.registry[plain]
+
+
+def _make_registered(name: str, spec: Any, keywords: dict[str, Any]) -> Any:
+    try:
+        return gymnasium.make(spec, disable_env_checker=True, **keywords)
+    except Exception as error:  # It is anyone's code.
+        given = f" with {', '.join(keywords)}" if keywords else ""
+        raise ValueError(f"Making {name}{given}: {type(error).__name__}: {error}") from error
+
+
+def wrapper_names(env: Any) -> Iterator[str]:
+    while isinstance(env, gymnasium.Wrapper):
+        if type(env) not in (OrderEnforcing, PassiveEnvChecker):
+            yield type(env).__name__
+        env = env.env
+    if type(env) is not LawnEnv:
+        yield type(env).__name__
+
+
+def _change(name: str, core: LawnEnv, source: Any, fields: Mapping[str, Any]) -> Any:
+    """The id's scenario with these changes. A file without a `base` starts from it."""
+    if source is None:
+        return resolve_task(core.task, core.scenario, fields)[1]
+    if isinstance(source, str | PathLike | Mapping) and "base" not in read_source(source)[0]:
+        written, path = read_source(source)
+        written.pop("version", None)
+        try:
+            return resolve_task(core.task, core.scenario, written | dict(fields))[1]
+        except ValueError as error:
+            raise ValueError(f"{path or 'scenario'}: {error}") from None
+    task, scenario = resolve_task(core.task, source, fields)
+    if task != core.task:
+        raise ValueError(f"{name} is built on {core.task}, but the scenario's base is {task}.")
+    return scenario
