@@ -24,7 +24,7 @@ _SUMMARY_VERSION = 1
 
 def leaderboard(
     tasks: Annotated[
-        list[str] | None, Option("--task", metavar="ID", help="Repeatable. Default: LAWN-v0.")
+        list[str] | None, Option("--task", metavar="ID", help=f"Repeatable. {options.TASK_HELP}")
     ] = None,
     policies: options.Policies = None,
     episodes: Annotated[int, options.count("Episodes for each policy.")] = 100,
@@ -34,8 +34,12 @@ def leaderboard(
     sweep: Annotated[
         list[str] | None, Option(metavar="FIELD=A,B,...", help="Repeat for each value of a field.")
     ] = None,
-    allocation: options.Allocation = "max-min",
-    reward: Annotated[str, Option(metavar="iws|exact", help="How capacity is priced.")] = "iws",
+    allocation: options.Allocation = None,
+    reward: Annotated[
+        str | None, Option(metavar="iws|exact", help="How capacity is priced.")
+    ] = None,
+    link: options.Link = None,
+    tracker: options.Tracker = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write results and reports; resume from there.")
     ] = None,
@@ -49,7 +53,9 @@ def leaderboard(
     from lawn_gym.evaluation import executors, outputs, plan, rows, runner, sources, tables
 
     seeds = plan.seed_range(seed, episodes)
-    field, cases = _cases(tasks, file, options.read_changes(changes), sweep or [])
+    with redirect_stdout(sys.stderr):  # A task's module may print.
+        hooks = {"link": link, "tracker": tracker}
+        field, cases = _cases(tasks, file, options.read_changes(changes), sweep or [], hooks)
     entrants = [sources.parse_entrant(text) for text in policies or ()]
     if out:
         outputs.read_earlier(out)  # A file that is not ours stops the run now, not at its end.
@@ -99,27 +105,31 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="A leaderboard's
 
 
 def _cases(
-    tasks: list[str] | None, file: Path | None, fields: dict[str, Any], sweeps: list[str]
+    tasks: list[str] | None,
+    file: Path | None,
+    fields: dict[str, Any],
+    sweeps: list[str],
+    hooks: dict[str, Any],
 ) -> tuple[str | None, list[Any]]:
     """The swept field, if any, and a case for each task and value."""
-    from lawn_gym.evaluation.plan import Case
-
     chosen = list(dict.fromkeys(tasks)) if tasks else [None]
     if not sweeps:
-        return None, [Case(*options.choose_scenario(task, file, fields)) for task in chosen]
+        return None, [options.choose_case(task, file, fields, **hooks) for task in chosen]
     if len(sweeps) > 1:
         raise ValueError("--sweep takes one field. Run once for each.")
     name, text = options.split_assignment("--sweep", sweeps[0])
     ((field, values),) = fold_keys([(name, parse_value(f"[{text}]"))]).items()
     if field in fields:
         raise ValueError(f"{field} is in both --set and --sweep. Keep one.")
-    cases = []
+    cases: list[Any] = []
     for task in chosen:
         for written in values:
-            base, scenario = options.choose_scenario(task, file, fields | {field: written})
-            value = scenario.model_dump(mode="json").get(field, LIGHT_SPEED / scenario.wavelength)
-            case = Case(base, scenario, value if isinstance(value, int | float) else str(value))
-            if case not in cases:
+            case = options.choose_case(task, file, fields | {field: written}, **hooks)
+            dump = case.scenario.model_dump(mode="json")
+            value = dump.get(field, LIGHT_SPEED / case.scenario.wavelength)
+            case = case._replace(value=value if isinstance(value, int | float) else str(value))
+            known = [(other[:3], other.own and other.own.name) for other in cases]
+            if (case[:3], case.own and case.own.name) not in known:
                 cases.append(case)
     return field, cases
 

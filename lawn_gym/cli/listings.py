@@ -18,7 +18,7 @@ def tasks(file: options.ScenarioFile = None, changes: options.Changes = None) ->
 
     rows = {name: task.summary for name, task in TASKS.items()}
     if file or changes:
-        base, own = options.choose_scenario(None, file, options.read_changes(changes))
+        base, own, _ = options.choose_scenario(None, file, options.read_changes(changes))
         rows[str(file or "--set")] = f"From {base}: {own.num_uavs} UAVs, {own.num_slots} slots"
     for title, table in (("Tasks", rows), ("\nPolicies", summaries())):
         print(title, *(f"  {name:17} {summary}" for name, summary in table.items()), sep="\n")
@@ -30,7 +30,7 @@ def scenario(
     changes: options.Changes = None,
 ) -> None:
     """Print a commented scenario file to edit, in TOML."""
-    text = template(*options.choose_scenario(task, file, options.read_changes(changes)))
+    text = template(*options.choose_scenario(task, file, options.read_changes(changes))[:2])
     # TOML must be UTF-8, and ASCII is the part that every code page shares with it.
     unicode = codecs.lookup(sys.stdout.encoding or "utf-8").name == "utf-8"
     print(text if unicode else fit(text, "ascii"), end="")

@@ -10,10 +10,11 @@ from rich.console import Console
 from typer import BadParameter, Option
 
 from lawn_gym.settings.documents import fold_keys, parse_value
-from lawn_gym.tasks import DEFAULT_TASK, resolve_task
+from lawn_gym.tasks import DEFAULT_TASK, TASKS, resolve_task
 from lawn_gym.world.scenario import BaseScenario
 
-Task = Annotated[str | None, Option("--task", metavar="ID", help=f"Default: {DEFAULT_TASK}.")]
+TASK_HELP = f"A shipped id, or module:Id for one that you registered. Default: {DEFAULT_TASK}."
+Task = Annotated[str | None, Option("--task", metavar="ID", help=TASK_HELP)]
 ScenarioFile = Annotated[
     Path | None, Option("--scenario", metavar="FILE", help="A TOML, YAML or JSON scenario.")
 ]
@@ -30,8 +31,10 @@ Policies = Annotated[
     ),
 ]
 Allocation = Annotated[
-    str, Option(metavar="max-min|agent", help="Who allocates power and bandwidth.")
+    str | None, Option(metavar="max-min|agent", help="Who allocates power and bandwidth.")
 ]
+Link = Annotated[str | None, Option(metavar="MODULE:NAME", help="A link model of your own.")]
+Tracker = Annotated[str | None, Option(metavar="MODULE:NAME", help="A tracker of your own.")]
 
 
 def count(text: str) -> Any:
@@ -60,12 +63,32 @@ def read_changes(changes: list[str] | None) -> dict[str, Any]:
 
 
 def choose_scenario(
-    task: str | None, file: Path | None, fields: dict[str, Any], default: str = DEFAULT_TASK
-) -> tuple[str, BaseScenario]:
-    base, scenario = resolve_task(default if task is None else task, file, fields)
-    if task not in (None, base):
+    task: str | None,
+    file: Path | None,
+    fields: dict[str, Any],
+    default: str = DEFAULT_TASK,
+    **hooks: str | None,
+) -> tuple[str, BaseScenario, Any]:
+    """The shipped task, the scenario, and whatever of the task is the user's own."""
+    name = default if task is None else task
+    if (
+        isinstance(name, str) and name in TASKS and not any(hooks.values())
+    ):  # Listings need not wait for numba.
+        base, scenario, own = *resolve_task(name, file, fields), None
+    else:
+        from lawn_gym.envs.own import find_task
+
+        base, scenario, own = find_task(name, file, fields, hooks)
+    if task in TASKS and task != base:
         raise ValueError(f"{file} has base = {base!r}, but the task is {task!r}. Give only one.")
-    return base, scenario
+    return base, scenario, own
+
+
+def choose_case(task: str | None, file: Path | None, fields: dict[str, Any], **hooks: Any) -> Any:
+    from lawn_gym.evaluation.plan import Case
+
+    base, scenario, own = choose_scenario(task, file, fields, **hooks)
+    return Case(base, scenario, None, own)
 
 
 def progress_bar() -> progress.Progress:

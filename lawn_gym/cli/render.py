@@ -25,42 +25,51 @@ def render(
     seed: Annotated[int, options.count("The episode's seed.")] = EVALUATION.start,
     file: options.ScenarioFile = None,
     changes: options.Changes = None,
-    allocation: options.Allocation = "max-min",
+    allocation: options.Allocation = None,
+    link: options.Link = None,
+    tracker: options.Tracker = None,
 ) -> None:
     """Show policies side by side on one seed; by default iws and ppo."""
     from lawn_gym.evaluation import episodes, plan, sources
+    from lawn_gym.policies.catalogue import shipped
 
     if out.suffix.lower() not in (".gif", ".png"):
         raise ValueError(f"--out must end in .gif or .png, not {out.name!r}.")
-    entrants = [sources.parse_entrant(text) for text in policies or ("iws", "ppo")]
+    case = options.choose_case(
+        task, file, options.read_changes(changes), link=link, tracker=tracker
+    )
+    usual = [name for name in ("iws", "ppo") if name in shipped(case.task)]
+    entrants = [sources.parse_entrant(text) for text in policies or usual]
     if len(entrants) > _MAX_PANELS:
         raise ValueError(f"One picture holds up to {_MAX_PANELS} policies. Name fewer.")
-    case = plan.Case(*options.choose_scenario(task, file, options.read_changes(changes)))
     seeds, slots = plan.seed_range(seed, 1), case.scenario.num_slots
-    jobs = [plan.plan_run(0, case, entrant, seeds, allocation, "iws").job for entrant in entrants]
+    jobs = [plan.plan_run(0, case, entrant, seeds, allocation, None).job for entrant in entrants]
     shown = episodes.traced_slots(slots, _MAX_FRAMES if out.suffix.lower() == ".gif" else 1)
     with options.progress_bar() as bar:
         films = [_film(job, shown) for job in bar.track(jobs, description="Policies")]
-    write_atomically(
-        out, _encode([_tile(list(panels)) for panels in zip(*films, strict=True)], out)
-    )
+    # A flight that its task ended early stays on its last frame.
+    frames = [[film[min(i, len(film) - 1)] for film in films] for i in range(max(map(len, films)))]
+    write_atomically(out, _encode([_tile(panels) for panels in frames], out))
     print(f"Wrote {out}.")
 
 
 def _film(job: Any, shown: range) -> list[Array]:
     from lawn_gym.evaluation.episodes import begin, make_actor
+    from lawn_gym.evaluation.stage import Stage
 
     env, frames = job.make_env(), []
-    viewer = env.world.viewer(env.scenario, env.ceiling, window=False, title=job.entrant.label)
+    core = env.unwrapped
+    viewer = core.world.viewer(core.scenario, core.ceiling, window=False, title=job.entrant.label)
     try:
-        actor = make_actor(job)
-        observation, _ = begin(job, actor, env, job.seeds[0])
-        viewer = env._start_viewer(viewer, 0)
-        for slot in range(env.scenario.num_slots):
-            observation, *_, info = env.step(actor(observation))
-            viewer.add(info)
-            if slot in shown:
+        stage = Stage(env, make_actor(job))
+        begin(job, stage, job.seeds[0])
+        viewer.start(stage.truth())
+        for index, slot in enumerate(stage.slots()):
+            viewer.add(slot.info)
+            if index in shown:
                 frames.append(viewer.draw())
+        if index not in shown:
+            frames.append(viewer.draw())
     except Exception as error:  # The policy is anyone's code.
         raise RuntimeError(f"{job.entrant.label} failed. {type(error).__name__}: {error}") from None
     return frames

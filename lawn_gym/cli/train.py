@@ -7,8 +7,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from lawn_gym.cli import options
-from lawn_gym.settings.documents import read_document
 from lawn_gym.support.checks import require_extra
+from lawn_gym.tasks import DEFAULT_TASK
 
 
 def train(
@@ -28,33 +28,36 @@ def train(
     ] = None,
     file: options.ScenarioFile = None,
     changes: options.Changes = None,
+    link: options.Link = None,
+    tracker: options.Tracker = None,
     resume: Annotated[bool, Option("--resume", help="Continue the run in DIR.")] = False,
 ) -> None:
     """Train an agent with Stable-Baselines3."""
     require_extra("train", "stable_baselines3", "tensorboard")
     from lawn_gym.training import run
-    from lawn_gym.training.recipe import read_recipe
+    from lawn_gym.training.recipe import read_recipe, read_written
 
-    flags = {"task": task, "algo": algo, "steps": steps, "seed": seed, "shared": shared}
+    flags = {"algo": algo, "steps": steps, "seed": seed, "shared": shared}
     given = {name: value for name, value in flags.items() if value is not None}
     stored = run.stored_settings(out) if resume else None
-    if stored and not recipe_file:
-        given = stored[0].model_dump() | given
-    recipe = read_recipe(recipe_file, given)
-    if stored and not (file or changes):
-        scenario = stored[1]
-        if not task and "task" not in (read_document(recipe_file) if recipe_file else {}):
-            given["task"] = stored[0].task
-    else:
-        base, scenario = options.choose_scenario(
-            task, file, options.read_changes(changes), recipe.task
-        )
-        given["task"] = base
-    # Only now is the world known, whose defaults fill the rest.
-    recipe = read_recipe(recipe_file, given, scenario)
+    was = {"id": DEFAULT_TASK}
+    if stored:
+        was = stored[2] | {"id": stored[2].get("id") or stored[0].task}
+        given = given if recipe_file else stored[0].model_dump() | given
+    base, scenario, own = options.choose_scenario(
+        task,
+        file,
+        options.read_changes(changes),
+        read_written(recipe_file).get("task", was["id"]),
+        link=link or was.get("link"),
+        tracker=tracker or was.get("tracker"),
+    )
+    scenario = stored[1] if stored and not (file or changes) else scenario
+    recipe = read_recipe(recipe_file, given | {"task": base}, scenario, own)
+    name = own.name if own and own.name else base
 
     with options.progress_bar() as bar:
-        work, told = bar.add_task(f"{recipe.algo} on {recipe.task}", total=recipe.steps), set()
+        work, told = bar.add_task(f"{recipe.algo} on {name}", total=recipe.steps), set()
 
         def watch(done: int, record: dict[str, Any]) -> None:
             bar.update(work, completed=min(done, recipe.steps))
@@ -68,7 +71,7 @@ def train(
                 )
 
         try:
-            run.train(recipe, scenario, out, resume, watch)
+            run.train(recipe, scenario, out, resume, watch, own)
         except KeyboardInterrupt:
             if (out / "run.json").exists():
                 print(
@@ -76,4 +79,6 @@ def train(
                 )
             raise
     print(f"Done. Score it with: lawn-gym leaderboard --policy {out}", end="")
+    if own:
+        print("".join(f" --{k} {v}" for k, v in ({"task": name} | own.hooks).items()), end="")
     print(f" --scenario {out / 'scenario.toml'} --allocation {recipe.allocation}")

@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from lawn_gym.evaluation.seeds import EVALUATION
-from lawn_gym.tasks import DEFAULT_TASK, resolve_task
+from lawn_gym.tasks import DEFAULT_TASK
 from lawn_gym.world.scenario import ScenarioSource
 
 __all__ = ["evaluate"]
@@ -19,8 +19,10 @@ def evaluate(
     seed: int = EVALUATION.start,
     summary: bool = False,
     scenario: ScenarioSource = None,
-    allocation: str = "max-min",
-    reward: str = "iws",
+    allocation: str | None = None,
+    reward: str | None = None,
+    link: Any = None,
+    tracker: Any = None,
     executor: Executor | None = None,
     **fields: Any,
 ) -> list[dict[str, Any]]:
@@ -29,7 +31,8 @@ def evaluate(
     Args:
         policy: anything with `predict`, a function of the observation, or what `--policy` takes.
             A dictionary gives several by label; a list under a label holds its training runs.
-        task: the task's id. `scenario`, `allocation`, `reward` and `fields` are as in `gym.make`.
+        task: any registered id whose core is one of ours, perhaps as "module:Id". `scenario`,
+            `allocation`, `reward`, `link`, `tracker` and `fields` are as in `gym.make`.
         episodes: how many to play.
         seed: the first seed; by default the first of the evaluation range.
         summary: whether to return the leaderboard's rows, with intervals, the audit and an `iws`
@@ -49,7 +52,8 @@ def evaluate(
     ]
     if not entrants:
         raise ValueError("Give at least one policy.")
-    case, seeds = plan.Case(*resolve_task(task, scenario, fields)), plan.seed_range(seed, episodes)
+    case = plan.Case.find(task, scenario, fields, {"link": link, "tracker": tracker})
+    seeds = plan.seed_range(seed, episodes)
     entrants = plan.with_baseline(entrants) if summary else entrants
     planned = [plan.plan_run(0, case, entrant, seeds, allocation, reward) for entrant in entrants]
     results = runner.run_all([case], planned, executor)

@@ -4,21 +4,22 @@ import functools
 import hashlib
 import random
 import sys
-import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lawn_gym.envs.single import LawnEnv
+from lawn_gym.envs.own import OwnTask, make_env
 from lawn_gym.evaluation import sources
 from lawn_gym.evaluation.sources import Actor, Entrant
-from lawn_gym.support.checks import Array
+from lawn_gym.evaluation.stage import Stage
 from lawn_gym.tasks import restore, world_of
 
 # What is kept of each episode, in SI units, before the world's totals. Those have one entry for
 # each UAV, as have `outages` and `miss`.
 COLUMNS = ("seed", "capacity", "outages", "nees", "decision_time", "miss")
+# And of a registered id, whose wrappers may pay otherwise, or end an episode early.
+OWN_COLUMNS = ("return", "slots")
 # The pictures of a report keep no more than this.
 _TRACE_POINTS, _TRACE_UAVS = 150, 16
 
@@ -32,14 +33,16 @@ class Job(NamedTuple):
     seeds: range
     code: str  # the digest of lawn-gym's source
     files: str = ""  # the fingerprint of the policy's
+    own: OwnTask | None = None
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return COLUMNS + world_of(self.task).totals
+        registered = self.own and self.own.name
+        return COLUMNS + world_of(self.task).totals + (OWN_COLUMNS if registered else ())
 
-    def make_env(self) -> LawnEnv:
+    def make_env(self) -> Any:
         scenario = restore(self.task, self.scenario)
-        return LawnEnv(self.task, scenario=scenario, allocation=self.allocation, reward=self.reward)
+        return make_env(self.task, scenario, self.own, self.allocation, self.reward)
 
 
 @functools.cache
@@ -61,35 +64,35 @@ def make_actor(job: Job) -> Actor:
     """The policy, made from an environment of its own so that it cannot disturb the scored one."""
     _seed_globals(job, job.seeds[0])
     env = job.make_env()
-    return Actor(sources.load(job.entrant, env, job.files), env.num_uavs, env.world.layout.axes)
+    core = env.unwrapped
+    return Actor(sources.load(job.entrant, env, job.files), core.num_uavs, core.world.layout.axes)
 
 
-def begin(job: Job, actor: Actor, env: LawnEnv, seed: int) -> tuple[Array, dict[str, Any]]:
+def begin(job: Job, stage: Stage, seed: int) -> tuple[Any, dict[str, Any]]:
     _seed_globals(job, seed)
-    actor.reset(seed)
-    return env.reset(seed=seed)
+    return stage.reset(seed)
 
 
 def play(job: Job) -> dict[str, Any]:
     """The episodes' columns and traces, or {"error": cause} if the policy fails."""
     if job.code != code_digest():
         raise RuntimeError("A worker has another lawn-gym. Install the same one on every machine.")
-    env, stage = job.make_env(), "While loading"
-    episodes, traces = [], []
+    when, episodes, traces = "While loading", [], []
     try:
         actor = make_actor(job)
+        stage = Stage(job.make_env(), actor)
         if sources.fingerprint(job.entrant) != job.files:
             raise ValueError(
                 "its file changed during the run, or differs on a worker. Score a copy, or a "
                 "finished run."
             )
         for seed in job.seeds:
-            stage = f"On seed {seed}"
-            episode, capacity, path = _episode(job, actor, env, seed)
+            when = f"On seed {seed}"
+            episode, capacity, path = _episode(job, stage, seed)
             episodes.append(episode)
             traces.append((capacity, path))
     except (Exception, SystemExit) as error:  # The policy is anyone's code.
-        return {"error": f"{stage}: {type(error).__name__}: {' '.join(str(error).split())}"}
+        return {"error": f"{when}: {type(error).__name__}: {' '.join(str(error).split())}"}
     return {
         "episodes": dict(zip(job.columns, map(list, zip(*episodes, strict=True)), strict=True)),
         "capacity_sum": np.sum([capacity for capacity, _ in traces], axis=0).tolist(),
@@ -97,38 +100,37 @@ def play(job: Job) -> dict[str, Any]:
     }
 
 
-def _episode(job: Job, actor: Actor, env: LawnEnv, seed: int) -> tuple[Any, Any, Any]:
-    slots = env.scenario.num_slots
-    observation, info = begin(job, actor, env, seed)
-    traced, capacities, path = traced_slots(slots), [], [info["true_position"][:_TRACE_UAVS]]
-    outages, nees = np.zeros(env.scenario.num_uavs, int), np.zeros(env.scenario.num_uavs)
-    totals = dict.fromkeys(env.world.totals, np.zeros(env.num_uavs))
-    total = seconds = 0.0
-    for slot in range(slots):
-        start = time.perf_counter()
-        action = actor(observation)
-        seconds += time.perf_counter() - start
-        observation, reward, _, _, info = env.step(action)
+def _episode(job: Job, stage: Stage, seed: int) -> tuple[Any, Any, Any]:
+    begin(job, stage, seed)
+    core, info = stage.core, stage.truth()
+    traced, ceiling = traced_slots(core.scenario.num_slots), core.ceiling
+    capacities, path = np.zeros(len(traced)), [info["true_position"][:_TRACE_UAVS]]
+    outages, nees = np.zeros(core.num_uavs, int), np.zeros(core.num_uavs)
+    totals = dict.fromkeys(core.world.totals, np.zeros(core.num_uavs))
+    total, slots = 0.0, 0
+    for reward, info in stage.slots():
         total += reward
         outages += info["outage"]
         nees += info["nees"]
         totals = {name: value + info[name] for name, value in totals.items()}
-        if slot in traced:
-            capacities.append(reward * env.ceiling)
+        if slots in traced:
+            capacities[traced.index(slots)] = reward * ceiling
             path.append(info["true_position"][:_TRACE_UAVS])
+        slots += 1
     miss = None
     if "destination" in info:
-        way = info["destination"] - info[env.world.arriving]
+        way = info["destination"] - info[core.world.arriving]
         miss = np.linalg.norm(way, axis=1).round(4).tolist()
-    capacity, mean_nees = total / slots * env.ceiling, float(nees.mean()) / slots
+    capacity, mean_nees = total / slots * ceiling, float(nees.mean()) / slots
     sums = [value.round(3).tolist() for value in totals.values()]
-    kept = seed, capacity, outages.tolist(), mean_nees, seconds / slots, miss, *sums
-    return kept, capacities, path
+    paid = stage.reward if stage.paid else None
+    kept = seed, capacity, outages.tolist(), mean_nees, stage.seconds, miss, *sums, paid, slots
+    return kept[: len(job.columns)], capacities, path
 
 
 def _seed_globals(job: Job, seed: int) -> None:
-    """A module's policy may draw from the global generators, and must repeat on any worker."""
-    if job.entrant.kind == "module":
+    """A user's module may draw from the global generators, and must repeat on any worker."""
+    if job.entrant.kind == "module" or job.own:
         random.seed(seed)
         np.random.seed(seed % 2**32)  # noqa: NPY002
         if "torch" in sys.modules:

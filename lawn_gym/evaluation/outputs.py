@@ -73,11 +73,12 @@ def store_results(folder: Path, results: Record) -> Path | None:
 def write_outputs(folder: Path, results: Record, summary: list[list[Record]]) -> None:
     sections = tables.sections(results, summary)
     rows = [formats.flatten(row) for table in summary for row in table]
+    # Worlds, and tasks of the user's own, have columns that others lack.
+    firsts = (next(episode_records(results | {"runs": [run]}), {}) for run in results["runs"])
+    episode_columns = {name: None for first in firsts for name in first}
     files: dict[str, bytes | Iterable[str]] = {
         "leaderboard.csv": formats.to_csv(rows, {name: None for row in rows for name in row}),
-        "episodes.csv": formats.to_csv(
-            episode_records(results), next(episode_records(results), ())
-        ),
+        "episodes.csv": formats.to_csv(episode_records(results), episode_columns),
         "leaderboard.md": formats.to_markdown(sections),
         "leaderboard.tex": formats.to_latex(sections),
     }

@@ -1,13 +1,16 @@
 """What a leaderboard will run. Everything that can be refused is refused here, before the run."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from lawn_gym.envs.own import OwnTask, find_task, is_reshaped
 from lawn_gym.evaluation import sources
 from lawn_gym.evaluation.episodes import Job, begin, code_digest, make_actor
 from lawn_gym.evaluation.sources import Entrant
+from lawn_gym.evaluation.stage import Stage
 from lawn_gym.policies.catalogue import check_fit, shipped
 from lawn_gym.policies.foreign import Misfit
 from lawn_gym.support.checks import choose, whole
@@ -27,11 +30,25 @@ class Case(NamedTuple):
     task: str
     scenario: BaseScenario
     value: float | str | None = None
+    own: OwnTask | None = None
+
+    @classmethod
+    def find(
+        cls, name: str, source: object, fields: Mapping[str, Any], hooks: Mapping[str, Any]
+    ) -> Self:
+        task, scenario, own = find_task(name, source, fields, hooks)
+        return cls(task, scenario, None, own)
 
     def describe(self) -> dict[str, Any]:
         scenario = self.scenario.model_dump(mode="json")
         ceiling = world_of(self.task).physics(self.scenario).ceiling
-        return self._asdict() | {"scenario": scenario, "ceiling": ceiling}
+        own = {"own": self.own.describe()} if self.own else {}
+        return {
+            "task": self.task,
+            "scenario": scenario,
+            "value": self.value,
+            "ceiling": ceiling,
+        } | own
 
 
 class Run(NamedTuple):
@@ -44,8 +61,13 @@ class Run(NamedTuple):
 
 def shipped_for(case: Case) -> list[Entrant]:
     """The shipped policies, less those that would repeat another's row."""
-    entries = shipped(case.task).items()
-    return [sources.enter(name) for name, entry in entries if entry.suits(case.scenario)]
+    # An id of the user's own has settled who allocates.
+    settled = case.own and case.own.name and case.own.allocation != "agent"
+    return [
+        sources.enter(name)
+        for name, entry in shipped(case.task).items()
+        if entry.suits(case.scenario) and not (settled and entry.must_allocate)
+    ]
 
 
 def with_baseline(entrants: Sequence[Entrant]) -> list[Entrant]:
@@ -62,25 +84,35 @@ def seed_range(first: int, episodes: int) -> range:
 
 
 def plan_run(
-    index: int, case: Case, entrant: Entrant, seeds: range, allocation: str, reward: str
+    index: int,
+    case: Case,
+    entrant: Entrant,
+    seeds: range,
+    allocation: str | None,
+    reward: str | None,
 ) -> Run:
+    """None leaves the allocation or the reward as the task has it."""
+    if allocation is None:
+        allocation = case.own.allocation if case.own else "max-min"
+    if reward is None:
+        reward = case.own.reward if case.own else "iws"
     if entrant.kind == "shipped":
         known = shipped(case.task)
         if known[choose(f"policy for {case.task}:", entrant.source, known)].must_allocate:
             allocation = "agent"
     scenario = case.scenario.model_dump(mode="json")
-    job = Job(case.task, scenario, allocation, reward, entrant, seeds, code_digest())
+    job = Job(case.task, scenario, allocation, reward, entrant, seeds, code_digest(), own=case.own)
     # The first action also tells apart the versions of a module that loads weights of its own.
     first_action = _try_out(job)
     job = job._replace(files=sources.fingerprint(entrant))
-    libraries = installed(*_LEARNING) if entrant.kind in ("zip", "module") else []
-    decisive = [*job[:4], job.code, job.files, versions(*libraries), first_action]
-    decisive += [entrant.name, sources.surroundings(entrant)]
+    libraries = installed(*_LEARNING) if case.own or entrant.kind in ("zip", "module") else []
+    decisive: list[object] = [*job[:4], job.code, job.files, versions(*libraries), first_action]
+    decisive += [entrant.name, sources.surroundings(entrant), case.own and case.own.fingerprint()]
     return Run(index, job, digest(decisive))
 
 
 def _try_out(job: Job) -> str:
-    """Check that the policy fits, and compile it once for all workers. Returns its first action."""
+    """Check that the policy fits, and compile it once for all workers. Returns how it starts."""
     job = job._replace(seeds=range(1))
     env, name = job.make_env(), job.entrant.name
     try:
@@ -89,16 +121,25 @@ def _try_out(job: Job) -> str:
         if job.entrant.kind != "module" or isinstance(error, Missing | Misfit):
             raise
         return ""  # Its own row will fail, with the cause.
+    stage, core, plain = Stage(env, actor), env.unwrapped, not is_reshaped(env)
     shapes = [
         getattr(getattr(actor.policy, space, None), "shape", getattr(env, space).shape)
         for space in ("observation_space", "action_space")
     ]
-    check_fit(name, (shapes[0], shapes[1]), env.scenario, job.allocation)
+    if plain:
+        check_fit(name, (shapes[0], shapes[1]), core.scenario, job.allocation)
     try:
-        action = np.asarray(actor(begin(job, actor, env, 0)[0]), float)
+        begin(job, stage, 0)
+        action = stage.decide()
+        numbers = np.asarray(action, float) if plain else np.zeros(0)
     except (Exception, SystemExit):
         return ""
-    if action.shape != (env.num_uavs, env.world.layout.axes) or job.allocation == "agent":
-        check_fit(name, (shapes[0], action.shape), env.scenario, job.allocation)
-    env.step(env.action_space.sample())
-    return action.tobytes().hex() if job.entrant.kind == "module" else ""
+    moves = (core.num_uavs, core.world.layout.axes)
+    if plain and (numbers.shape != moves or job.allocation == "agent"):
+        check_fit(name, (shapes[0], numbers.shape), core.scenario, job.allocation)
+    start = numbers.tobytes().hex() if job.entrant.kind == "module" else ""
+    with suppress(Exception, SystemExit):
+        step = stage.step(action)
+        if job.own:  # This tells apart the versions of a task that loads data of its own.
+            start += repr([step.reward, [slot.info["rate"].tolist() for slot in step.slots]])
+    return start

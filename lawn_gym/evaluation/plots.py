@@ -75,13 +75,14 @@ def paths(results: Record, case: int) -> Figure:
 
 def sweep(results: Record, summary: list[list[Record]]) -> Figure:
     field, cases = results["sweep"], results["cases"]
-    tasks = list(dict.fromkeys(case["task"] for case in cases))
+    ids = [case.get("own", {}).get("id") or case["task"] for case in cases]
+    tasks = list(dict.fromkeys(ids))
     figure = Figure(figsize=(10, 3.8 * len(tasks)), layout="constrained")
     lines = {}
     for task, (plain, close) in zip(
         tasks, figure.subplots(len(tasks), 2, squeeze=False), strict=True
     ):
-        chosen = [i for i, case in enumerate(cases) if case["task"] == task]
+        chosen = [i for i, name in enumerate(ids) if name == task]
         numeric = not any(isinstance(cases[i]["value"], str) for i in chosen)
         if numeric:
             chosen.sort(key=lambda i: cases[i]["value"])
@@ -99,10 +100,10 @@ def sweep(results: Record, summary: list[list[Record]]) -> Figure:
             ):
                 (lines[label],) = axes.plot(x, mean, marker="o", markersize=4, **style)
                 axes.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
-        plain.set(title=task, ylabel="Mean smallest capacity (Mbit/s)")
+        plain.set(title=literal(task), ylabel="Mean smallest capacity (Mbit/s)")
         shortfall_axis(close)
         for axes in (plain, close):
-            unit = unit_of(world_of(task).scenario_class, field)
+            unit = unit_of(world_of(cases[chosen[0]]["task"]).scenario_class, field)
             axes.set_xlabel(f"{field} ({unit})" if unit else field)
             axes.grid(alpha=0.3)
             if not numeric:

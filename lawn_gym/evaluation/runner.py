@@ -133,6 +133,7 @@ class _Tally:
             "source": job.entrant.name,
             "key": self.run.key,
             "allocation": job.allocation,
+            "reward": job.reward,
             "error": self.error,
         }
         times = (np.array(traced_slots(scenario.num_slots)) + 1) * scenario.slot_duration

@@ -10,6 +10,7 @@ import numpy as np
 
 from lawn_gym.policies import catalogue, checkpoint
 from lawn_gym.policies.foreign import Fitted, is_model
+from lawn_gym.policies.network import Network
 from lawn_gym.support import modules
 from lawn_gym.support.checks import Array, require_extra, unknown
 
@@ -113,7 +114,11 @@ def load(entrant: Entrant, env: Any, wanted: str = "") -> Any:
         raise ValueError(
             f"{entrant.source} is no policy. Give a run's folder, a .npz, a .zip or module:factory."
         )
-    return catalogue.make(entrant.source if kind == "shipped" else entrant.path, env)
+    if kind == "weights":
+        return catalogue.fit_to(
+            entrant.path, Network.load(catalogue.weights_file(entrant.path)), env
+        )
+    return catalogue.make(entrant.source, env)
 
 
 def fingerprint(entrant: Entrant) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from lawn_gym.support.plots import save_figure, shortfall_axis
+from lawn_gym.support.plots import literal, save_figure, shortfall_axis
 
 
 def draw_curve(record: dict[str, Any], path: Path) -> None:
@@ -23,5 +23,6 @@ def draw_curve(record: dict[str, Any], path: Path) -> None:
     plain.legend()
     shortfall_axis(close)
     episodes = recipe["evaluation_episodes"]
-    figure.suptitle(f"{recipe['task']}, seed {recipe['seed']}, {episodes} validation episodes")
+    task = literal(record.get("own", {}).get("id") or recipe["task"])
+    figure.suptitle(f"{task}, seed {recipe['seed']}, {episodes} validation episodes")
     save_figure(figure, path)

@@ -8,8 +8,9 @@ import stable_baselines3 as sb3
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import LinearSchedule
 
-from lawn_gym.envs.vector import LawnVectorEnv
+from lawn_gym.envs.own import OwnTask
 from lawn_gym.support.checks import choose, whole
+from lawn_gym.training.batches import make_batch
 from lawn_gym.training.recipe import HYPERPARAMETERS, Recipe
 from lawn_gym.training.variety import training_scenarios
 from lawn_gym.training.vec_env import BatchVecEnv
@@ -21,15 +22,9 @@ ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "sac": sb3.SAC, "td3": sb3.TD3}
 _RESERVED = {"policy", "env", "policy_kwargs", "seed", "device", "tensorboard_log", "use_sde"}
 
 
-def make_streams(recipe: Recipe, scenario: BaseScenario) -> BatchVecEnv:
+def make_streams(recipe: Recipe, scenario: BaseScenario, own: OwnTask | None = None) -> BatchVecEnv:
     copies = max(recipe.streams // scenario.num_uavs, 1) if recipe.shared else recipe.streams
-    batch: Any = LawnVectorEnv(
-        copies,
-        recipe.task,
-        scenario=training_scenarios(recipe, scenario, copies),
-        allocation=recipe.allocation,
-        autoreset_mode="SameStep",
-    )
+    batch = make_batch(recipe, training_scenarios(recipe, scenario, copies), copies, own)
     best = 0.0
     if recipe.shaped:
         batch, best = VectorShapedReward(batch, recipe.margin), -np.log(recipe.margin) / 5

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from lawn_gym.envs.own import OwnTask
 from lawn_gym.settings.documents import fold_keys, read_document
 from lawn_gym.support.checks import choose, unknown
 from lawn_gym.tasks import DEFAULT_TASK, TASKS, task_scenario, world_of
@@ -44,16 +45,23 @@ class Recipe(BaseModel):
     vary: dict[str, Any] = {}
 
 
+def read_written(path: Path | None) -> dict[str, Any]:
+    if path and path.suffix.lower() != ".toml":
+        raise ValueError(f"{path}: a recipe is a .toml file. The folder agents/ has examples.")
+    return read_document(path) if path else {}
+
+
 def read_recipe(
-    path: Path | None, changes: dict[str, Any], scenario: BaseScenario | None = None
+    path: Path | None,
+    changes: dict[str, Any],
+    scenario: BaseScenario | None = None,
+    own: OwnTask | None = None,
 ) -> Recipe:
     """The default recipe of the task's world, with a TOML file and then `changes` on top.
 
-    `scenario` is the run's own, if it is not the task's.
+    `scenario` is the run's, if it is not the task's, and `own` is the user's part of the task.
     """
-    if path and path.suffix.lower() != ".toml":
-        raise ValueError(f"{path}: a recipe is a .toml file. The folder agents/ has examples.")
-    written = read_document(path) if path else {}
+    written = read_written(path)
     fields = {name: _counts(value) for name, value in written.items()} | changes
     for name in ("algo", "allocation"):
         if isinstance(fields.get(name), str):
@@ -63,7 +71,7 @@ def read_recipe(
             if name not in Recipe.model_fields:
                 raise unknown("recipe field", name, Recipe.model_fields)
         usual = world_of(task := choose("task", fields.get("task", DEFAULT_TASK), TASKS)).recipe
-        fields = _with_defaults(fields, usual, task, scenario)
+        fields = _with_defaults(_for_own(fields, own), usual, task, scenario)
         if isinstance(fields.get("vary"), dict):
             fields["vary"] = fold_keys(fields["vary"].items())
         if isinstance(fields.get("scenarios"), list):  # A run keeps their contents, not the paths.
@@ -84,6 +92,17 @@ def read_recipe(
     except ValueError as error:
         raise ValueError(f"{path}: {error}" if path else str(error)) from None
     return recipe
+
+
+def _for_own(fields: dict[str, Any], own: OwnTask | None) -> dict[str, Any]:
+    """Our shaping would replace the reward of a user's wrappers, and they may break a symmetry."""
+    if own is None:
+        return fields
+    unfit = ("shared", "folded") if own.reshaped else ()
+    if asked := [name for name in unfit if fields.get(name)]:
+        raise ValueError(f"{asked[0]}: {own.name} changes the spaces, so this must be false.")
+    off = ("shaped", "folded", *unfit) if own.wrappers else ()
+    return {"allocation": own.allocation} | dict.fromkeys(off, False) | fields
 
 
 def _with_defaults(

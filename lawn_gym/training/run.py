@@ -12,18 +12,16 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.utils import set_random_seed
 
-from lawn_gym.envs.vector import LawnVectorEnv
-from lawn_gym.evaluation.seeds import TRAINING, VALIDATION
+from lawn_gym.envs.own import OwnTask
+from lawn_gym.evaluation.seeds import TRAINING
 from lawn_gym.policies import checkpoint
-from lawn_gym.policies.catalogue import build
 from lawn_gym.policies.export import export
-from lawn_gym.policies.network import Trained
 from lawn_gym.support.storage import owned, read_json, stamp, versions, write_atomically, write_json
 from lawn_gym.tasks import restore
 from lawn_gym.training import learner
+from lawn_gym.training.batches import Validation
 from lawn_gym.training.curve import draw_curve
 from lawn_gym.training.recipe import Recipe
-from lawn_gym.world.policy import Policy
 from lawn_gym.world.scenario import BaseScenario
 from lawn_gym.world.template import template
 
@@ -34,7 +32,8 @@ _CHECKPOINT_SECONDS = 60
 Watcher = Callable[[int, dict[str, Any]], None]
 
 
-def stored_settings(folder: Path) -> tuple[Recipe, BaseScenario]:
+def stored_settings(folder: Path) -> tuple[Recipe, BaseScenario, dict[str, Any]]:
+    """A run's recipe and scenario, and what it says of a task of the user's own."""
     record = _checkpoint_record(folder)
     if record is None:
         record = read_json(folder / "run.json", "run", checkpoint.RUN_VERSION)
@@ -47,7 +46,11 @@ def stored_settings(folder: Path) -> tuple[Recipe, BaseScenario]:
         with suppress(ValueError, LookupError):  # A resumed run states its goal there first.
             goal = read_json(folder / "run.json", "run", checkpoint.RUN_VERSION)["recipe"]["steps"]
             record["recipe"]["steps"] = goal
-    return Recipe(**record["recipe"]), restore(record["recipe"]["task"], record["scenario"])
+    return (
+        Recipe(**record["recipe"]),
+        restore(record["recipe"]["task"], record["scenario"]),
+        record.get("own") or {},
+    )
 
 
 def _checkpoint_record(folder: Path) -> dict[str, Any] | None:
@@ -64,19 +67,20 @@ def train(
     folder: Path,
     resume: bool = False,
     watch: Watcher = lambda steps, record: None,
+    own: OwnTask | None = None,
 ) -> dict[str, Any]:
     """Train up to `recipe.steps`, and return the record that run.json holds."""
     # These networks are too small to gain from threads, and one thread repeats exactly.
     torch.set_num_threads(1)
-    streams = learner.make_streams(recipe, scenario)
+    streams = learner.make_streams(recipe, scenario, own)
     model = learner.make_model(recipe, streams)
     # First so that a refusal makes no folder, and again once no other run can be writing.
-    _check_folder(recipe, scenario, folder, resume)
+    _check_folder(recipe, scenario, own, folder, resume)
     with owned(folder):
-        _check_folder(recipe, scenario, folder, resume)
+        _check_folder(recipe, scenario, own, folder, resume)
         for draft in folder.glob(".*.tmp"):
             draft.unlink()
-        run = _Run(recipe, scenario, folder, watch)
+        run = _Run(recipe, scenario, own, folder, watch)
         if stored := _checkpoint_record(folder):
             run.record |= stored
             run.record["recipe"] = recipe.model_dump()
@@ -100,7 +104,9 @@ def train(
     return run.record
 
 
-def _check_folder(recipe: Recipe, scenario: BaseScenario, folder: Path, resume: bool) -> None:
+def _check_folder(
+    recipe: Recipe, scenario: BaseScenario, own: OwnTask | None, folder: Path, resume: bool
+) -> None:
     if not resume:
         if folder.exists() and any(path.name != ".lock" for path in folder.iterdir()):
             raise ValueError(
@@ -108,13 +114,14 @@ def _check_folder(recipe: Recipe, scenario: BaseScenario, folder: Path, resume: 
                 "or choose another folder."
             )
         return
-    stored = stored_settings(folder)
+    *stored, described = stored_settings(folder)
     changed = [
         name
         for old, new in zip(stored, (recipe, scenario), strict=True)
         for name, value in new
-        if name != "steps" and getattr(old, name) != value
+        if name != "steps" and getattr(old, name, None) != value
     ]
+    changed += ["task"] if described != (own.describe() if own else {}) else []
     if changed:
         raise ValueError(
             f"The run in {folder} has another {', '.join(changed)}. Only --steps may change on "
@@ -124,35 +131,42 @@ def _check_folder(recipe: Recipe, scenario: BaseScenario, folder: Path, resume: 
 
 class _Run(BaseCallback):
     def __init__(
-        self, recipe: Recipe, scenario: BaseScenario, folder: Path, watch: Watcher
+        self,
+        recipe: Recipe,
+        scenario: BaseScenario,
+        own: OwnTask | None,
+        folder: Path,
+        watch: Watcher,
     ) -> None:
         super().__init__()
         self.recipe, self.scenario, self.folder, self.watch = recipe, scenario, folder, watch
         self.saved_at = time.monotonic()
-        self.validation = LawnVectorEnv(
-            recipe.evaluation_episodes, scenario=scenario, allocation=recipe.allocation
-        )
+        self.validation = Validation(recipe, scenario, own)
         content = {
             "recipe": recipe.model_dump(),
             "scenario": scenario.model_dump(mode="json"),
             "versions": versions("stable-baselines3", "torch"),
             "ceiling": self.validation.ceiling,
-            "iws": self._validate(build("iws", recipe.task, scenario, recipe.allocation)),
+            "iws": self.validation.score(None),
             "steps": 0,
             "seconds": 0.0,
             "curve": [],
-        }
+        } | ({"own": own.describe()} if own else {})
         self.record = stamp("run", checkpoint.RUN_VERSION, content)
 
     def evaluate_and_save(self, evaluate: bool = True) -> None:
         record, steps = self.record, self.model.num_timesteps
-        origin = {name: record[name] for name in ("recipe", "scenario", "versions")}
+        origin = {
+            name: record[name]
+            for name in ("recipe", "scenario", "versions", "own")
+            if name in record
+        }
         network = export(self.model, record["recipe"], origin | {"steps": steps})
         if steps > record["steps"]:
             record["seconds"] += time.monotonic() - self.saved_at
         record["steps"], self.saved_at = steps, time.monotonic()
         if evaluate and not (record["curve"] and record["curve"][-1]["steps"] == steps):
-            capacity = self._validate(Trained(self.scenario, self.recipe.allocation, network))
+            capacity = self.validation.score(network)
             point = {"steps": steps, "seconds": record["seconds"], "capacity": capacity}
             record["curve"].append(point)
             self.logger.record("validation/capacity_mbps", capacity / 1e6)
@@ -176,12 +190,3 @@ class _Run(BaseCallback):
     def _on_step(self) -> bool:
         self.watch(self.model.num_timesteps, self.record)
         return True
-
-    def _validate(self, policy: Policy) -> float:
-        """The mean smallest capacity on the validation seeds, in bit/s."""
-        observations, _ = self.validation.reset(seed=VALIDATION.start)
-        total = 0.0
-        for _ in range(self.scenario.num_slots):
-            observations, rewards, *_ = self.validation.step(policy.predict(observations)[0])
-            total += float(rewards.mean())
-        return total / self.scenario.num_slots * self.validation.ceiling

@@ -10,6 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from lawn_gym.envs.face import Face, common
 from lawn_gym.settings.fields import rules_of
 from lawn_gym.support.checks import Array
+from lawn_gym.wrappers import VectorShapedReward
 
 
 class BatchVecEnv(VecEnv):
@@ -25,6 +26,7 @@ class BatchVecEnv(VecEnv):
         self.batch, self.per_uav, self.offset = batch, per_uav, offset
         self.last_info: dict[str, Any] = {}
         self._core = cast(Any, batch.unwrapped)
+        self._shaped = isinstance(self._wrapper_with("margin"), VectorShapedReward)
         self._streams = common(batch, "num_uavs") if per_uav else 1
         spaces = batch.single_observation_space, batch.single_action_space
         if per_uav:
@@ -66,7 +68,7 @@ class BatchVecEnv(VecEnv):
         observations, rewards, terminated, truncated, info = self.batch.step(actions)
         self.last_info = info
         rewards = np.repeat(rewards, self._streams)
-        if self.per_uav and "shaped_reward" in info.get("final_info", info):
+        if self.per_uav and self._shaped:
             parts = (info, info.get("final_info", {}))
             rewards = np.sum([p["shaped_reward"] for p in parts if "shaped_reward" in p], 0).ravel()
         dones = np.repeat(terminated | truncated, self._streams)

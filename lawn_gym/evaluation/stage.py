@@ -1,0 +1,103 @@
+"""Play a policy in an environment, and see each slot of its core, whatever wraps it."""
+
+import math
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from lawn_gym.envs.own import is_reshaped
+from lawn_gym.envs.simulator import Simulator
+from lawn_gym.evaluation.sources import Actor
+from lawn_gym.support.checks import Array
+from lawn_gym.world.policy import Policy
+
+
+class Slot(NamedTuple):
+    reward: float  # the core's own
+    info: dict[str, Array]
+
+
+class Step(NamedTuple):
+    """What the outermost wrapper was given and gave, and the slots that the core played for it."""
+
+    action: Any
+    observation: Any
+    reward: float
+    terminated: bool
+    truncated: bool
+    info: dict[str, Any]
+    slots: list[Slot]
+
+
+class _Watched(Simulator):
+    slots: list[Slot]
+    forced: Array | None = None  # stands in for the action that comes through the wrappers
+    pinned = False
+
+    def step(self, actions: Array) -> None:
+        super().step(actions if self.forced is None else self.forced)
+        self.slots.append(Slot(float(self.rewards()[0]), self.info(self.holders, 0)))
+
+    def _prepare(self, scenarios: Mapping[int, Any]) -> dict[int, Any]:
+        if not self.pinned and any(s != self.playing[0].scenario for s in scenarios.values()):
+            raise ValueError(
+                "The task changes its scenario, but a row is scored on one. Leave out the "
+                "wrapper that does it, and use --sweep for the others."
+            )
+        return {}
+
+
+class Stage:
+    """With `pinned`, the task's changes of scenario are ignored, rather than refused."""
+
+    def __init__(self, env: Any, actor: Actor, pinned: bool = False) -> None:
+        self.env, self.core, self.actor = env, env.unwrapped, actor
+        self.core._simulator.__class__ = _Watched
+        self._simulator = cast(_Watched, self.core._simulator)
+        self._simulator.pinned = pinned
+        # Our policies know only their world's spaces, so they act beneath any others.
+        self.beneath = isinstance(actor.policy, Policy) and is_reshaped(env)
+        # Whether the wrappers get the policy's own actions, so that their reward is its own.
+        self.paid = not self.beneath or env.action_space == actor.policy.action_space
+
+    def reset(self, seed: int) -> tuple[Any, dict[str, Any]]:
+        self.actor.reset(seed)
+        self._simulator.slots, self._simulator.forced = [], None
+        self._observation, info = self.env.reset(seed=seed)
+        if not self.paid:
+            self.env.action_space.seed(seed)
+        return self._observation, info
+
+    def truth(self) -> dict[str, Array]:
+        return self._simulator.info(self._simulator.reset_info, 0)
+
+    def decide(self) -> Any:
+        return self.actor(self._simulator.observations()[0] if self.beneath else self._observation)
+
+    def step(self, action: Any) -> Step:
+        simulator = self._simulator
+        if self.beneath:
+            simulator.forced = np.array(action, np.float64).reshape(1, -1)
+        given = action if self.paid else self.env.action_space.sample()
+        self._observation, reward, terminated, truncated, info = self.env.step(given)
+        slots, simulator.slots = simulator.slots, []
+        terminated = bool(terminated) or (not truncated and bool(simulator.finished()[0]))
+        return Step(
+            given, self._observation, float(reward), terminated, bool(truncated), info, slots
+        )
+
+    def slots(self) -> Iterator[Slot]:
+        """Play the episode to its end, and keep its `reward` and the policy's `seconds` a step."""
+        self.reward, seconds, steps, ended = 0.0, 0.0, 0, False
+        while not ended:
+            start = time.perf_counter()
+            action = self.decide()
+            seconds, steps = seconds + time.perf_counter() - start, steps + 1
+            step = self.step(action)
+            self.reward, ended = self.reward + step.reward, step.terminated or step.truncated
+            yield from step.slots
+        if not math.isfinite(self.reward):
+            raise ValueError("The task's reward is NaN or infinite.")
+        self.seconds = seconds / steps
