@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from lawn_gym.envs.own import HOOKS
 from lawn_gym.evaluation import statistics
+from lawn_gym.evaluation.episodes import OWN_COLUMNS
 from lawn_gym.evaluation.plan import BASELINE
 from lawn_gym.support.checks import Array
 from lawn_gym.tasks import restore, world_of
@@ -17,7 +19,9 @@ Record = dict[str, Any]
 def _head(results: Record, run: Record) -> Record:
     case = results["cases"][run["case"]]
     swept = {results["sweep"]: case["value"]} if results["sweep"] else {}
-    return {"task": case["task"], **swept, "policy": run["label"]}
+    own = case.get("own", {})
+    marks = {"own_task": True, **{k: own[k] for k in HOOKS if k in own}} if own else {}
+    return {"task": own.get("id") or case["task"], **marks, **swept, "policy": run["label"]}
 
 
 def episode_records(results: Record) -> Iterator[Record]:
@@ -28,6 +32,8 @@ def episode_records(results: Record) -> Iterator[Record]:
         head, slots = _head(results, run), restore(case["task"], case["scenario"]).num_slots
         for i, capacity in enumerate(columns["capacity"]):
             totals = {name: sum(columns[name][i]) for name in world_of(case["task"]).totals}
+            own = {name: columns[name][i] for name in OWN_COLUMNS if name in columns}
+            slots = own.get("slots", slots)
             yield head | {
                 "source": run["source"],
                 "seed": columns["seed"][i],
@@ -38,6 +44,7 @@ def episode_records(results: Record) -> Iterator[Record]:
                 "decision_time": columns["decision_time"][i],
                 "largest_miss": max(columns["miss"][i]) if columns["miss"][i] else None,
                 **totals,
+                **own,
             }
 
 
@@ -95,7 +102,10 @@ def _row(results: Record, runs: list[Record], reference: Array | None) -> Record
     row |= world.summarise(
         scenario, {name: _column(runs, name) for name in ("miss", *world.totals)}
     )
-    audits = statistics.audit_fleet(
-        _column(runs, "outages"), scenario.num_slots, per_uav(scenario, "epsilon")
-    )
+    slots = scenario.num_slots
+    if "return" in runs[0]["episodes"]:
+        row["slots"] = slots = float(_column(runs, "slots").mean())
+        if all(None not in run["episodes"]["return"] for run in runs):
+            row |= _estimate("return", _column(runs, "return"))
+    audits = statistics.audit_fleet(_column(runs, "outages"), slots, per_uav(scenario, "epsilon"))
     return row | {"promise": statistics.overall(audits), "audit": audits}

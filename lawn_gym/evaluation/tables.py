@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from lawn_gym.envs.own import HOOKS
 from lawn_gym.evaluation.rows import Record
 from lawn_gym.evaluation.seeds import EVALUATION
 from lawn_gym.evaluation.statistics import CONFIDENCE, EXPECTED_OUTAGES, TOLERANCE
@@ -43,18 +44,27 @@ def case_title(results: Record, case: Record) -> str:
         if not isinstance(value, list)
     ]
     lists = [f"other {name}" for name, value in changes.items() if isinstance(value, list)]
-    return ", ".join([case["task"], *shown, *lists])
+    own = case.get("own")
+    if not own:
+        return ", ".join([case["task"], *shown, *lists])
+    hooks = [f"{name} = {own[name]}" for name in HOOKS if name in own]
+    about = ", ".join([case["task"], *shown, *lists, *hooks])
+    return f"{own['id']} (your own task, from {about})" if own["id"] else f"{about} (your own task)"
 
 
 def sections(results: Record, summary: list[list[Record]]) -> list[Section]:
     seeds, made = results["seeds"], []
-    for case, rows in zip(results["cases"], summary, strict=True):
+    for index, (case, rows) in enumerate(zip(results["cases"], summary, strict=True)):
+        run = next(run for run in results["runs"] if run["case"] == index)
+        reward = run.get("reward", results["reward"])
         about = (
-            f"{seeds['count']:,} episodes from seed {seeds['first']}; reward {results['reward']}; "
+            f"{seeds['count']:,} episodes from seed {seeds['first']}; reward {reward}; "
             f"ceiling {case['ceiling'] / 1e6:.2f} Mbit/s."
         )
         if seeds["first"] not in EVALUATION or seeds["first"] + seeds["count"] > EVALUATION.stop:
             about += " These are not evaluation seeds, so training may have met them."
+        if case.get("own", {}).get("reshaped"):
+            about += " Its wrappers change the spaces, so shipped policies act beneath them."
         done = [row for row in rows if not row["error"]]
         failures = [f"{row['policy']} failed. {row['error']}" for row in rows if row["error"]]
         world = world_of(case["task"])
@@ -86,22 +96,32 @@ def _difference_form(row: Record) -> str:
     return "+.3f" if size < 1e6 else "+.2f" if size < 1e7 else "+.1f"
 
 
+def _return(row: Record) -> Cell:
+    if "return" not in row:
+        return Cell("", 0.0)
+    low, high = row["return_low"], row["return_high"]
+    interval = "" if low is None else f" [{low:.5g}, {high:.5g}]"
+    return Cell(f"{row['return']:.5g}{interval}", row["return"])
+
+
 def _scores(rows: list[Record]) -> Table:
+    paid = "slots" in rows[0]
     cells = [
         [
             _name(row),
             _mbits(row, "capacity"),
+            *([_return(row), _number(row["slots"], ".4g")] if paid else []),
             _mbits(row, "shortfall"),
             _mbits(row, "over_iws", _difference_form(row)),
             _number(row["decision_time"] * 1e3, ".2f"),
         ]
         for row in rows
     ]
-    return Table(
-        "Smallest capacity in Mbit/s, with 95% intervals, and the time of a decision.",
-        ["Policy", "Mean", "Shortfall", "Paired, over iws", "ms"],
-        cells,
-    )
+    caption = "Smallest capacity in Mbit/s, with 95% intervals, and the time of a decision."
+    if paid:
+        caption += " The return is your task's reward, summed over the slots of an episode."
+    own = ["Return", "Slots"] if paid else []
+    return Table(caption, ["Policy", "Mean", *own, "Shortfall", "Paired, over iws", "ms"], cells)
 
 
 def _tails(rows: list[Record], world: World) -> Table:
