@@ -65,6 +65,8 @@ def test_every_recipe_field_is_described():
         ("plain_sb3", r"mine: \d+\.\d"),
         ("own_policy", r"^Zigzag: 3\d\d"),
         ("multi_agent", r"uav_3: 34\d"),
+        ("curriculum", r"after gusts of 100: \d+\.\d"),
+        ("energy", r"seed 1000000001: \d+\.\d Mbit/s, return -?\d"),
     ],
 )
 def test_examples_run(name, expected, capsys, monkeypatch):
