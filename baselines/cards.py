@@ -13,6 +13,7 @@ from lawn_gym.support.storage import stamp, write_atomically, write_json
 from training import FOLDER, PLAIN, SEEDS, SHIPPED
 
 EPISODES = 200
+LONGER = "[Longer runs](../../docs/audit.md#the-shipped-agents) say more."
 
 
 def record_of(name: str) -> dict[str, Any]:
@@ -30,6 +31,11 @@ def gain(row: dict[str, Any]) -> str:
     return "{:+.3f} [{:+.3f}, {:+.3f}]".format(*values)
 
 
+def promise(row: dict[str, Any]) -> str:
+    verdicts = "; ".join(f"{a['verdict']} at ε = {a['epsilon']:g}" for a in row["audit"])
+    return f"On those seeds: {verdicts}. The NEES is {row['nees']:.2f}. {LONGER}"
+
+
 def ship(task: str) -> None:
     run, home, record, row = FOLDER / task, ROOT / "agents" / task, record_of(task), score(task)
     write_atomically(WEIGHTS / f"{task}.npz", (run / "weights.npz").read_bytes())
@@ -42,7 +48,7 @@ def ship(task: str) -> None:
         "Versions": ", ".join(f"{name} {version}" for name, version in record["versions"].items()),
         "Smallest capacity": f"{row['capacity'] / 1e6:.2f} Mbit/s on {EPISODES} evaluation seeds",
         "Over `iws`, with its 95% interval": f"{gain(row)} Mbit/s",
-        "Outage promise": f"{row['promise']}, with a NEES of {row['nees']:.2f}",
+        "Outage promise": promise(row),
     }
     text = f"# `ppo` for `{task}`\n\n{markdown(['', ''], list(facts.items()))}\n\n"
     text += "`model.zip` is the Stable-Baselines3 model behind the package's weights.\n\n"
