@@ -1,13 +1,13 @@
-"""Regenerate baselines/results/: every task and shipped policy on 200 evaluation seeds."""
+"""Regenerate baselines/results/: the cell's tasks and policies on 200 evaluation seeds."""
 
 import sys
 from pathlib import Path
 
 from common import RESULTS, make_parser, markdown, report
 from lawn_gym import cli
+from lawn_gym.cell.tasks import TASKS
 from lawn_gym.evaluation.outputs import read_results
 from lawn_gym.evaluation.rows import summarise
-from lawn_gym.tasks import TASKS
 
 PAGE = "README.md"
 HEADLINE = ("ppo", "mpc", "iws", "ce", "pcrb-min", "r-max", "hover")
