@@ -114,7 +114,7 @@ def steer(
     slot, way = c.slot_duration, minus(destination, position)
     x = _inside(c, wanted[0], position[0], c.half_width)
     y = _inside(c, wanted[1], position[1], c.half_depth)
-    x, y = _level_flight(c, position, velocity, (x, y))
+    x, y = _level_flight(c, position, velocity, within(x, y, c.max_speed))
     climb = min(max(wanted[2], (c.floor - position[2]) / slot), (c.top - position[2]) / slot)
     if c.has_destinations:
         if level_time(c, (way[0] - x * slot, way[1] - y * slot), (x, y)) > allowed:
