@@ -15,7 +15,7 @@ from lawn_gym.world.physics import Physics, State
 STEP_INFO = (
     *("outage_capacity", "rate", "outage", "power", "bandwidth"),
     *("predicted_position", "position_covariance", "estimated_position", "true_position", "nees"),
-    *("station", "line_of_sight", "handover", "energy", "breach", "cost"),
+    *("station", "line_of_sight", "handover", "energy", "breach", "cost", "clearance"),
     *("navigation", "listeners", "echoes", "echo_variances"),
 )
 RESET_INFO = ("estimated_position", "true_position", "station")

@@ -7,7 +7,7 @@ import numpy as np
 from lawn_gym.city.model import antenna, autopilot, radar, tracking
 from lawn_gym.city.model.budgets import budget_for, sharing
 from lawn_gym.city.model.energy import propulsion_power
-from lawn_gym.city.model.ground import Chart, sees, trespasses, under
+from lawn_gym.city.model.ground import Chart, nearest_zone, sees, trespasses, under
 from lawn_gym.city.model.promise import associate, make_scratch, promised_quality
 from lawn_gym.city.model.vectors import (
     ZERO,
@@ -205,12 +205,14 @@ def fly(constants: Array, chart: Chart, which: Array, copies: Array, uavs: Array
             _listen(c, chart, uav, key, snrs)
         copy.least_capacity = math.inf
         for k in range(count):
-            uav, near = uavs[i, k], 0
+            uav, nearest = uavs[i, k], math.inf
             x, y, z = load(uav.true_position)
             for j in range(count):
                 square = (places[0, j] - x) ** 2 + (places[1, j] - y) ** 2 + (places[2, j] - z) ** 2
-                near += square < c.separation**2
-            uav.breach |= near > 1
+                nearest = min(nearest, square if j != k else math.inf)
+            spare = math.sqrt(nearest) - c.separation
+            uav.breach |= spare < 0
+            uav.clearance = min(spare, nearest_zone(c, chart.discs, chart.margins, x, y)[0])
             copy.least_capacity = min(copy.least_capacity, 0 if uav.breach else uav.outage_capacity)
 
 

@@ -33,6 +33,7 @@ UAV = np.dtype(
         ("rate", "f8"),
         ("nees", "f8"),
         ("energy", "f8"),
+        ("clearance", "f8"),  # how far the truth is from a zone's edge or a lost separation
         ("outage", "?"),
         ("line_of_sight", "?"),
         ("handover", "?"),
