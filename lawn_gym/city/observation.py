@@ -21,7 +21,18 @@ from lawn_gym.city.maps.cover import NO_FLY, decibels
 from lawn_gym.city.model import autopilot, ground
 from lawn_gym.city.model.ground import LEVELS, SHADOW_STEP, Chart
 from lawn_gym.city.model.promise import gain_above
-from lawn_gym.city.model.vectors import Vector, apply, dot, load, load_matrix, minus, trace
+from lawn_gym.city.model.vectors import (
+    Vector,
+    apply,
+    dot,
+    load,
+    load_matrix,
+    minus,
+    moved,
+    norm,
+    times,
+    trace,
+)
 from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.support.checks import Array
 
@@ -31,6 +42,8 @@ _COMPASS = tuple(
 )
 # The quality where there is no link, or no flying.
 _NOTHING = -1.0
+# How far ahead an encounter is foreseen, in s.
+_FORESIGHT = 4.0
 
 
 @inner
@@ -130,6 +143,43 @@ def _write_neighbours(c: Record, uavs: Array, k: int, squares: Array, block: Rec
 
 
 @inner
+def _write_encounter(c: Record, uavs: Array, k: int, squares: Array, block: Record) -> None:
+    """Where the UAV that will pass closest then is, if all hold their velocities."""
+    uav, miss, least = uavs[k], (0.0, 0.0, 0.0), NEAR + c.separation
+    for j in range(len(uavs)):
+        if j != k and squares[j] < (least + 2 * c.max_speed * _FORESIGHT) ** 2:
+            way = minus(load(uavs[j].estimated_position), load(uav.estimated_position))
+            closing = minus(load(uavs[j].velocity), load(uav.velocity))
+            seconds = min(max(-dot(way, closing) / max(dot(closing, closing), 1e-9), 0), _FORESIGHT)
+            way = moved(way, closing, seconds)
+            if norm(way) < least:
+                miss, least = way, norm(way)
+    block.encounter_nearness = nearness = 2 - 2 * least / (NEAR + c.separation)
+    x, y, z = times(miss, nearness / max(least, 1e-6))
+    block.encounter_way[0], block.encounter_way[1], block.encounter_rise = x, y, z
+
+
+@inner
+def _write_obstacle(c: Record, chart: Chart, uav: Record, block: Record) -> None:
+    """Where the straight line to the destination first comes closest to a zone."""
+    x, y = uav.estimated_position[0], uav.estimated_position[1]
+    east, north = uav.destination[0] - x, uav.destination[1] - y
+    length = math.sqrt(east * east + north * north) * c.has_destinations
+    worst, ahead, done = (NEAR, 0.0, 0.0), 0.0, 0.0
+    while done < length:
+        here = x + east * done / length, y + north * done / length
+        zone = ground.nearest_zone(c, chart.discs, chart.margins, here[0], here[1])
+        if zone[0] < worst[0]:
+            worst, ahead = zone, done
+        elif worst[0] < 0.5 * NEAR:
+            break
+        done += max(zone[0] - worst[0], 2 * c.cell)
+    block.obstacle_nearness = nearness = squash(NEAR - worst[0], NEAR)
+    block.obstacle_way[0], block.obstacle_way[1] = -worst[1] * nearness, -worst[2] * nearness
+    block.obstacle_ahead = nearness * 0.5 * LONG / (0.5 * LONG + ahead)
+
+
+@inner
 def _sample(
     c: Record, cover: Array, loads: Array, point: Vector, level: int
 ) -> tuple[float, float]:
@@ -185,6 +235,8 @@ def observe(
             _write_self(c, uav, copies[i].slots_left, block)
             _write_stations(c, chart, uav, loads, block)
             _write_neighbours(c, uavs[i], k, squares, block)
+            _write_encounter(c, uavs[i], k, squares, block)
+            _write_obstacle(c, chart, uav, block)
             _write_surroundings(c, chart, (x, y, z), loads, block)
             block.busiest = _crowding(c, busiest)
             loads[uav.station] += 1

@@ -23,7 +23,7 @@ def _firsts(*names: str) -> Array:
 
 _VECTORS = _firsts(
     *("position", "velocity", "way", "lean", "station_way"),
-    *("neighbour_way", "neighbour_velocity", "zone_way"),
+    *("neighbour_way", "neighbour_velocity", "encounter_way", "obstacle_way", "zone_way"),
 )
 _RINGS = _firsts("ring_quality", "ring_load")
 
