@@ -118,10 +118,9 @@ def way_round(c: Record, detours: Array, position: Vector, destination: Vector) 
         return x, y
     detour, east, north = interpolate(detours, cell, position[0], position[1])
     x, y = x / distance - east, y / distance - north
-    # Turning round a zone costs time beyond the detour's length.
-    scale = (distance + detour + min(6 * detour, 3 * c.max_speed)) / max(
-        math.sqrt(x * x + y * y), 1e-9
-    )
+    # Turns cost time too: a little for any detour, and up to a reversal for a long one.
+    turns = min(6 * detour, 3 * c.max_speed) + min(detour, 2 * c.max_speed**2 / c.max_acceleration)
+    scale = (distance + detour + turns) / max(math.sqrt(x * x + y * y), 1e-9)
     return x * scale, y * scale
 
 
