@@ -12,7 +12,7 @@ from lawn_gym.city.policies.routes import COARSER
 from lawn_gym.city.scenario import CityScenario
 from lawn_gym.support.checks import Array, whole
 
-ROLLOUTS = 10_000
+ROLLOUTS = 3000
 _STEP_SECONDS, _MOST_STEPS = 0.6, 200
 _SPAN, _REPLAN = 7, 4  # steps between waypoints, and between plans
 # The first plan takes this share of the effort. It starts at this temperature, in seconds at the
