@@ -3,6 +3,7 @@
 import argparse
 import platform
 import re
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from lawn_gym.support.storage import write_atomically
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "baselines" / "results"
+sys.path.append(str(ROOT))  # for the plain twins in tests/
 
 
 def make_parser(description: str | None, page: str) -> argparse.ArgumentParser:
