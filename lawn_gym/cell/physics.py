@@ -24,6 +24,8 @@ STEP_INFO = (
     "estimated_position",
     "true_position",
     "nees",
+    "echoes",
+    "echo_variances",
 )
 RESET_INFO = ("estimated_position", "true_position")
 
@@ -58,8 +60,11 @@ class CellPhysics(Physics):
         slot.begin(constants, which, starts, destinations, copies, uavs, blocks)
 
     def promise(self, state: State, which: Array, actions: Array) -> None:
+        slot.aim(state.constants, which, state.copies, state.uavs, actions)
+        self.price(state, which)
+
+    def price(self, state: State, which: Array) -> None:
         constants, copies, uavs, _ = state
-        slot.aim(constants, which, copies, uavs, actions)
         slot.price_by_sectors(constants, self.grid, which, copies, uavs)
         if self.reward == "exact":
             slot.price_exactly(constants, which, copies, uavs)

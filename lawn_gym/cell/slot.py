@@ -39,6 +39,9 @@ UAV = np.dtype(
         ("outage_capacity", "f8"),
         ("rate", "f8"),
         ("nees", "f8"),
+        ("prior_error", "f8", 4),  # the truth less the prediction
+        ("echoes", "f8", 2),
+        ("echo_variances", "f8", 2),
         ("outage", "?"),
     ],
     align=True,
@@ -46,7 +49,7 @@ UAV = np.dtype(
 
 
 @inner
-def _store(array: Array, values: tuple[float, ...]) -> None:
+def store(array: Array, values: tuple[float, ...]) -> None:
     for i in range(len(values)):
         array[i] = values[i]
 
@@ -60,17 +63,17 @@ def _begin(c: Record, uav: Record, start: Array, destination: Array) -> None:
         radius = c.min_start + (c.max_start - c.min_start) * uniform(key, np.int64(0))
         bearing = 2 * math.pi * uniform(key, np.int64(1))
         x, y = radius * math.cos(bearing), radius * math.sin(bearing)
-    _store(uav.destination, (destination[0], destination[1]))
+    store(uav.destination, (destination[0], destination[1]))
     if math.isnan(destination[0]):
         turn = math.radians(30.0) * (2 * uniform(key, np.int64(2)) - 1)
         cos, sin = math.cos(turn), math.sin(turn)
-        _store(uav.destination, (sin * y - cos * x, -sin * x - cos * y))
+        store(uav.destination, (sin * y - cos * x, -sin * x - cos * y))
     p, v = c.position_deviation, c.velocity_deviation
     (ex, ey), (vx, vy) = normal_pair(key, np.int64(3)), normal_pair(key, np.int64(4))
-    _store(uav.true_position, (x, y))
-    _store(uav.estimated_position, (x - p * ex, y - p * ey))
-    _store(uav.error, (p * ex, p * ey, v * vx, v * vy))
-    _store(uav.factor, covariance.predict(c, (p, 0.0, p, 0.0, 0.0, v, 0.0, 0.0, 0.0, v)))
+    store(uav.true_position, (x, y))
+    store(uav.estimated_position, (x - p * ex, y - p * ey))
+    store(uav.error, (p * ex, p * ey, v * vx, v * vy))
+    store(uav.factor, covariance.predict(c, (p, 0.0, p, 0.0, 0.0, v, 0.0, 0.0, 0.0, v)))
 
 
 @kernel
@@ -112,7 +115,7 @@ def aim(constants: Array, which: Array, copies: Array, uavs: Array, actions: Arr
                 (uav.destination[0] - x, uav.destination[1] - y),
                 motion.leash(c, copies[i].slots_left, variance),
             )
-            _store(uav.predicted_position, (x + dx, y + dy))
+            store(uav.predicted_position, (x + dx, y + dy))
 
 
 @inner
@@ -143,6 +146,16 @@ def price_exactly(constants: Array, which: Array, copies: Array, uavs: Array) ->
 
 
 @inner
+def adopt(c: Record, uav: Record, factor: covariance.Factor, correction: motion.State) -> None:
+    """Take in a filter's update, and predict the next covariance."""
+    for i in range(2):
+        uav.estimated_position[i] = uav.predicted_position[i] + correction[i]
+    for i in range(4):
+        uav.error[i] = uav.prior_error[i] - correction[i]
+    store(uav.factor, covariance.predict(c, factor))
+
+
+@inner
 def _fly(c: Record, uav: Record, age: int) -> None:
     """Move the truth, score the link, take the echo, and predict the next covariance."""
     key = derive(uav.key, age + 1)
@@ -151,7 +164,8 @@ def _fly(c: Record, uav: Record, age: int) -> None:
     error = uav.error[0], uav.error[1], uav.error[2], uav.error[3]
     error = motion.drift(c, error, normal_pair(key, np.int64(0)), normal_pair(key, np.int64(1)))
     x, y = at[0] + error[0], at[1] + error[1]
-    _store(uav.true_position, (x, y))
+    store(uav.true_position, (x, y))
+    store(uav.prior_error, error)
 
     quality = channel.true_quality(c, channel.bearing_cosine(at[0], at[1]), x, y, uav.altitude)
     uav.rate = shannon.rate(quality, uav.power, uav.bandwidth)
@@ -163,20 +177,17 @@ def _fly(c: Record, uav: Record, age: int) -> None:
     uav.nees = (error[0] / a) ** 2 + ((error[1] - b * error[0] / a) / d) ** 2
 
     variance = sensing.variances(c, x, y, uav.altitude, uav.power, uav.bandwidth)
-    noise = normal_pair(key, np.int64(2))
+    draws = normal_pair(key, np.int64(2))
+    noise = math.sqrt(variance[0]) * draws[0], math.sqrt(variance[1]) * draws[1]
     echo, foreseen = (
         sensing.measure(x, y, uav.altitude),
         sensing.measure(at[0], at[1], uav.altitude),
     )
-    residual = (
-        echo[0] - foreseen[0] + math.sqrt(variance[0]) * noise[0],
-        echo[1] - foreseen[1] + math.sqrt(variance[1]) * noise[1],
-    )
+    store(uav.echoes, (sensing.wrap(echo[0] + noise[0]), echo[1] + noise[1]))
+    store(uav.echo_variances, variance)
+    residual = echo[0] - foreseen[0] + noise[0], echo[1] - foreseen[1] + noise[1]
     factor, correction = tracking.take_echo(c, factor, at, uav.altitude, variance, residual, age)
-    _store(uav.estimated_position, (at[0] + correction[0], at[1] + correction[1]))
-    for i in range(4):
-        uav.error[i] = error[i] - correction[i]
-    _store(uav.factor, covariance.predict(c, factor))
+    adopt(c, uav, factor, correction)
 
 
 @kernel
