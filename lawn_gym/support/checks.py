@@ -77,6 +77,27 @@ def finite(name: str, value: object) -> Array:
     return array.astype(np.float64)
 
 
+def positive_definite(name: str, matrices: Array) -> Array:
+    """Covariances, (..., n, n), with any rounding error in their symmetry taken out."""
+    flipped = matrices.swapaxes(-1, -2)
+    deviations = np.sqrt(np.abs(np.diagonal(matrices, axis1=-2, axis2=-1)))
+    uneven = abs(matrices - flipped) > 1e-6 * deviations[..., None] * deviations[..., None, :]
+    even = (matrices + flipped) / 2
+    try:
+        np.linalg.cholesky(even)
+    except np.linalg.LinAlgError:
+        least = np.linalg.eigvalsh(even)[..., 0]
+        place = list(map(int, np.unravel_index(least.argmin(), least.shape)))
+        raise ValueError(
+            f"{name} must be positive definite, but that at {place} has the eigenvalue "
+            f"{least.min():.3g}. If rounding did it, use Joseph's form or a square root."
+        ) from None
+    if uneven.any():
+        place = np.argwhere(uneven)[0, :-2].tolist()
+        raise ValueError(f"{name} must be symmetric, but that at {place} is not.")
+    return even
+
+
 def require_extra(extra: str, *modules: str) -> None:
     for module in modules:
         if importlib.util.find_spec(module) is None:
