@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from lawn_gym.world.layout import Layout
     from lawn_gym.world.physics import Physics, Terms
     from lawn_gym.world.policy import Entry
+    from lawn_gym.world.stages import Stages
     from lawn_gym.world.viewer import BaseViewer
 
 # A flight has arrived if it ends this near to its destination, in m.
@@ -55,6 +56,11 @@ class Cell(World):
         from lawn_gym.cell.physics import CellPhysics
 
         return CellPhysics(scenario, reward)
+
+    def stages(self, physics: Physics) -> Stages:
+        from lawn_gym.cell.stages import CellStages
+
+        return CellStages(physics)
 
     def viewer(
         self, scenario: Scenario, ceiling: float, window: bool, title: str = ""

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from lawn_gym.world.layout import Layout
     from lawn_gym.world.physics import Physics, Terms
     from lawn_gym.world.policy import Entry
+    from lawn_gym.world.stages import Stages
     from lawn_gym.world.viewer import BaseViewer
 
 # A flight has arrived if its last predicted position is this near to its destination, in m.
@@ -69,6 +70,11 @@ class City(World):
         from lawn_gym.city.physics import CityPhysics
 
         return CityPhysics(scenario, reward)
+
+    def stages(self, physics: Physics) -> Stages:
+        from lawn_gym.city.stages import CityStages
+
+        return CityStages(physics)
 
     def viewer(
         self, scenario: CityScenario, ceiling: float, window: bool, title: str = ""

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from lawn_gym.world.physics import Physics, Terms
     from lawn_gym.world.policy import Entry
     from lawn_gym.world.scenario import BaseScenario
+    from lawn_gym.world.stages import Stages
     from lawn_gym.world.viewer import BaseViewer
 
 
@@ -62,6 +63,10 @@ class World(ABC):
 
     @abstractmethod
     def physics(self, scenario: Any, reward: str = "iws") -> Physics: ...
+
+    @abstractmethod
+    def stages(self, physics: Physics) -> Stages:
+        """Its slot, taken apart for users' hooks."""
 
     @abstractmethod
     def viewer(

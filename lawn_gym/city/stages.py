@@ -1,0 +1,113 @@
+"""The city's slot, taken apart for users' hooks."""
+
+from typing import Any
+
+import numpy as np
+
+from lawn_gym.city import slot as kernels
+from lawn_gym.city.constants import reach
+from lawn_gym.city.model import antenna, radar
+from lawn_gym.city.model.ground import Chart
+from lawn_gym.city.model.vectors import load, minus, store, store_matrix
+from lawn_gym.city.physics import CityPhysics
+from lawn_gym.maths.compiled import kernel
+from lawn_gym.support.checks import Array
+from lawn_gym.world.physics import State
+from lawn_gym.world.records import PromiseSlot, RealiseSlot, UpdateSlot
+from lawn_gym.world.stages import Stages
+
+
+@kernel
+def _realise(constants: Array, chart: Chart, uavs: Array) -> None:
+    for i in range(uavs.shape[0]):
+        for k in range(uavs.shape[1]):
+            uavs[i, k].quality = kernels.true_quality(constants[i], chart, uavs[i, k])
+
+
+@kernel
+def _foresee(
+    constants: Array,
+    stations: Array,
+    aims: Array,
+    serving: Array,
+    listeners: Array,
+    positions: Array,
+    values: Array,
+    slopes: Array,
+) -> None:
+    for row in range(len(positions)):
+        sender = load(stations[serving[row]])
+        for place in range(listeners.shape[1]):
+            if listeners[row, place] < 0:
+                continue
+            listener = load(stations[listeners[row, place]])
+            panel = antenna.facing(constants[0], minus(load(aims[row]), listener))
+            for j in range(positions.shape[1]):
+                at = load(positions[row, j])
+                store(values[row, j, 1 + place], radar.measure(panel, sender, listener, at))
+                store_matrix(slopes[row, j, 1 + place], radar.jacobian(panel, sender, listener, at))
+
+
+class CityStages(Stages):
+    """A measurement is the navigation report, then each place's echo."""
+
+    physics: CityPhysics
+    heard = (*Stages.heard, "listeners", "navigation")
+
+    @property
+    def stations(self) -> Array:
+        return self.physics.chart.stations
+
+    def promise(self, slot: PromiseSlot) -> Array:
+        (c, copies, uavs, _), which = self._stage(slot, "station", "epsilon")
+        uavs["covariance"][..., :3, :3] = slot.position_covariance
+        uavs["reach"], uavs["offers"] = reach(slot.epsilon), -1
+        # An agent that allocates and is offered no other station keeps its own.
+        actions = np.zeros((len(uavs), 6 * uavs.shape[1]))
+        kernels.price(c, self.physics.chart, self.physics.spokes, which, copies, uavs, actions)
+        return uavs["quality"].copy()
+
+    def realise(self, slot: RealiseSlot) -> tuple[Array, Array]:
+        (c, _, uavs, _), _ = self._stage(slot, "station", "true_position")
+        _realise(c, self.physics.chart, uavs)
+        return uavs["quality"].copy(), uavs["line_of_sight"].copy()
+
+    def update(self, slot: UpdateSlot) -> tuple[Array, Array]:
+        state, which = self._stage(slot, "station", "covariance", *self.heard)
+        uavs = state.uavs
+        # The kernel stops at the first empty place, and a user may have emptied any.
+        order = np.argsort(uavs["listeners"] < 0, axis=-1, kind="stable")
+        uavs["listeners"] = np.take_along_axis(uavs["listeners"], order, 2)
+        for name in Stages.heard:
+            uavs[name] = np.take_along_axis(uavs[name], order[..., None], 2)
+        self.physics.track(state, which)
+        return uavs["correction"].copy(), uavs["covariance"].copy()
+
+    def measurement(self, slot: Any) -> tuple[Array, Array]:
+        report, shape = slot.navigation[:, :, None], (*slot.station.shape, -1)
+        error = self.physics.scenario.navigation_error or np.inf
+        variances = np.where(slot.listeners[..., None] < 0, np.inf, slot.echo_variances)
+        variances = np.concatenate([np.full_like(report, error**2), variances], axis=2)
+        values = np.where(variances < np.inf, np.concatenate([report, slot.echoes], axis=2), 0.0)
+        return values.reshape(shape), variances.reshape(shape)
+
+    def foresee(self, slot: Any, rows: Array, positions: Array) -> tuple[Array, Array]:
+        shape = positions.shape[:2]
+        values = np.zeros((*shape, 1 + radar.MAX_LISTENERS, 3))
+        slopes = np.zeros((*values.shape, 3))
+        if self.physics.scenario.navigation_error:
+            values[:, :, 0], slopes[:, :, 0] = positions, np.eye(3)
+        at = np.divmod(rows, slot.station.shape[1])
+        links = slot.predicted_position[at], slot.station[at], slot.listeners[at]
+        _foresee(self.physics.constants, self.stations, *links, positions, values, slopes)
+        return values.reshape(*shape, -1), slopes.reshape(*shape, -1, 3)
+
+    def covariance(self, uavs: Array) -> Array:
+        return uavs["covariance"].copy()
+
+    def sense(self, state: State, which: Array, actions: Array) -> None:
+        self.physics.sense(state, which, actions)
+
+    def adopt(self, state: State, which: Array, correction: Array, covariance: Array) -> None:
+        state.uavs["correction"][which], state.uavs["covariance"][which] = correction, covariance
+        self.physics.conclude(state, which)
