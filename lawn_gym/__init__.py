@@ -21,11 +21,18 @@ if TYPE_CHECKING:
     from lawn_gym.envs import parallel_env
     from lawn_gym.evaluation import evaluate
     from lawn_gym.training import sb3_vec_env
+    from lawn_gym.world.hooks import Link, Tracker
+    from lawn_gym.world.records import PromiseSlot, RealiseSlot, UpdateSlot
 
 __version__ = "0.1.0"
 __all__ = [
     "CityScenario",
+    "Link",
+    "PromiseSlot",
+    "RealiseSlot",
     "Scenario",
+    "Tracker",
+    "UpdateSlot",
     "allocate",
     "evaluate",
     "outage_capacity",
@@ -37,7 +44,12 @@ __all__ = [
 ]
 _HOMES = {
     "CityScenario": "city.scenario",
+    "Link": "world.hooks",
+    "PromiseSlot": "world.records",
+    "RealiseSlot": "world.records",
     "Scenario": "cell.scenario",
+    "Tracker": "world.hooks",
+    "UpdateSlot": "world.records",
     "allocate": "cell.budgets",
     "evaluate": "evaluation",
     "outage_capacity": "cell.outage",

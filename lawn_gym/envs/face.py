@@ -1,6 +1,7 @@
 """What the single and the batched environment share: their task, scenarios and seeds."""
 
 import dataclasses
+import sys
 from collections.abc import Mapping
 from enum import Enum
 from os import PathLike, fspath
@@ -11,6 +12,7 @@ import numpy as np
 from lawn_gym.envs.simulator import Simulator
 from lawn_gym.support.checks import Array, choose
 from lawn_gym.tasks import resolve_task
+from lawn_gym.world.hooks import Hook, Link, Tracker
 from lawn_gym.world.interface import World
 from lawn_gym.world.physics import Terms
 from lawn_gym.world.scenario import BaseScenario, UnknownField
@@ -86,6 +88,15 @@ class Face:
         return self._simulator.allocation
 
     @property
+    def link(self) -> Link | None:
+        """The object in use, however `link=` named it. None without any hook."""
+        return self._simulator.hooks.link if self._simulator.hooks else None
+
+    @property
+    def tracker(self) -> Tracker | None:
+        return self._simulator.hooks.tracker if self._simulator.hooks else None
+
+    @property
     def terms(self) -> Terms:
         return self._simulator.terms
 
@@ -140,6 +151,11 @@ class Face:
 def _plain(value: Any, task: str) -> Any:
     if isinstance(value, BaseScenario):
         return as_table(*resolve_task(task, value, None))
+    if isinstance(value, type) and issubclass(value, Hook):
+        named = getattr(sys.modules.get(value.__module__), value.__name__, None) is value
+        # Another process has another __main__, and gets such a class only by pickling.
+        plain = named and value.__module__ != "__main__"
+        return f"{value.__module__}:{value.__name__}" if plain else value
     if isinstance(value, PathLike):
         return fspath(value)
     if isinstance(value, Enum):

@@ -51,6 +51,14 @@ class LawnParallelEnv(ParallelEnv):
     def allocation(self) -> str:
         return self._env.allocation
 
+    @property
+    def link(self) -> Any:
+        return self._env.link
+
+    @property
+    def tracker(self) -> Any:
+        return self._env.tracker
+
     def reseed(self, seed: int) -> None:
         self._env.reseed(seed)
 

@@ -1,12 +1,15 @@
 """The batched simulator behind every face of the environment."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 
 from lawn_gym.envs import threads
+from lawn_gym.envs.hooked import HookedSlot
+from lawn_gym.envs.hooks import Hooks
 from lawn_gym.maths.noise import derive, seed_key
 from lawn_gym.support.checks import Array, choose, finite, whole
 from lawn_gym.tasks import world_of
@@ -25,6 +28,7 @@ _DERIVED = {
     "_starts",
     "_destinations",
     "_groups",
+    "_before",
 }
 
 
@@ -34,6 +38,9 @@ class Simulator:
     A call that raises has changed nothing.
     """
 
+    hooks: Hooks | None = None
+    _before: State | None = None  # With hooks, the state that the last slot began from.
+
     def __init__(
         self,
         scenarios: Sequence[BaseScenario],
@@ -41,6 +48,8 @@ class Simulator:
         allocation: str = "max-min",
         reward: str = "iws",
         num_threads: int | None = None,
+        link: object = None,
+        tracker: object = None,
     ) -> None:
         """The copies take the `scenarios` in turn."""
         self.world, count = world_of(scenarios[0]), scenarios[0].num_uavs
@@ -64,6 +73,8 @@ class Simulator:
         made = list(self._prepare(dict(enumerate(scenarios))).values())
         self.playing = [made[i % len(made)] for i in range(num_envs)]
         self._arrange()
+        if link is not None or tracker is not None:
+            self.hooks = Hooks(link, tracker)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in _DERIVED}
@@ -100,6 +111,8 @@ class Simulator:
         waiting = self._waiting | self._prepare(scenarios or {})
         starts = None if positions is None else self._read_starts(positions, chosen, waiting)
         keys = {i: seed_key(seed) for i, seed in enumerate(seeds) if seed is not None and chosen[i]}
+        if self.hooks and chosen.any():
+            self.hooks.reset(np.flatnonzero(chosen))
         for i, key in keys.items():
             self.copies[i] = (key, 0, 0, 0.0)
         self._waiting = waiting
@@ -111,6 +124,11 @@ class Simulator:
         for physics, which in self._groups:
             if len(which := which[chosen[which]]):
                 physics.begin(self.state, which, starts, self._destinations)
+
+    def autoreset(self, chosen: Array) -> None:
+        """Reset as part of the last step, which is undone if a hook fails."""
+        with self._undoing():
+            self.reset(chosen)
 
     def reseed(self, seeds: Sequence[int | None]) -> None:
         """Keep the state, and draw all further noise as the first episode of each seed does."""
@@ -124,17 +142,18 @@ class Simulator:
 
     def step(self, actions: Array) -> None:
         """Play one slot in each unfinished copy. `actions` comes from `Layout.read_actions`."""
+        state = self.state
 
-        def play(part: slice) -> None:
-            offset = 0
-            for physics, members in self._groups:
-                which = members[max(part.start - offset, 0) : max(part.stop - offset, 0)]
-                if len(which):
-                    physics.promise(self.state, which, actions)
-                    physics.fly(self.state, which, actions)
-                offset += len(members)
+        def play(physics: Physics, which: Array) -> None:
+            physics.promise(state, which, actions)
+            physics.fly(state, which, actions)
 
-        threads.split(play, len(self.copies), self.threads)
+        if self.hooks is None:
+            return self._spread(play)
+        self._before = State(state.constants, *(array.copy() for array in state[1:]))
+        with self._undoing():
+            slot = HookedSlot(self.hooks, state, self._before)
+            slot.play(self.world, self.playing, self._spread, actions)
 
     def cut_off(self, slots: int) -> Array:
         """End the episodes that have played this many slots, and tell which they are."""
@@ -150,8 +169,11 @@ class Simulator:
         return self.blocks.reshape(len(self.blocks), -1).copy()
 
     def rewards(self) -> Array:
+        rewards = self.copies["least_capacity"] / self.terms.ceilings
+        if self.hooks and self.hooks.replaces("promise"):  # It may well beat the ceiling.
+            return rewards
         # The solver's last digit could lift a perfect slot over the ceiling.
-        return np.minimum(self.copies["least_capacity"] / self.terms.ceilings, 1.0)
+        return np.minimum(rewards, 1.0)
 
     def finished(self) -> Array:
         return self.copies["slots_left"] == 0
@@ -162,6 +184,28 @@ class Simulator:
             name: uavs[sums[name]].sum(-1, float) if name in sums else uavs[name].copy()
             for name in names
         }
+
+    def _spread(self, work: Callable[[Physics, Array], None]) -> None:
+        """Run `work` over the threads, on lists of copies that cover the batch."""
+
+        def play(part: slice) -> None:
+            offset = 0
+            for physics, members in self._groups:
+                which = members[max(part.start - offset, 0) : max(part.stop - offset, 0)]
+                if len(which):
+                    work(physics, which)
+                offset += len(members)
+
+        threads.split(play, len(self.copies), self.threads)
+
+    @contextmanager
+    def _undoing(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:  # Ctrl-C comes most often in a slow hook.
+            for array, saved in zip(self.state[1:], (self._before or self.state)[1:], strict=True):
+                array[...] = saved
+            raise
 
     def _prepare(self, scenarios: Mapping[int, BaseScenario]) -> dict[int, Physics]:
         """Each scenario's physics, if it fits this batch. Equal scenarios share theirs."""

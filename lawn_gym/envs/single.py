@@ -11,6 +11,7 @@ from lawn_gym.envs.simulator import Simulator
 from lawn_gym.maths.noise import seed_key
 from lawn_gym.support.checks import Array, choose
 from lawn_gym.tasks import DEFAULT_TASK
+from lawn_gym.world.hooks import Link, Tracker
 from lawn_gym.world.scenario import ScenarioSource
 from lawn_gym.world.viewer import BaseViewer
 
@@ -29,6 +30,8 @@ class LawnEnv(Face, gymnasium.Env[Array, Any]):
         scenario: ScenarioSource = None,
         allocation: str = "max-min",
         reward: str = "iws",
+        link: Link | type[Link] | str | None = None,
+        tracker: Tracker | type[Tracker] | str | None = None,
         render_mode: str | None = None,
         num_threads: int | None = None,
         **fields: Any,
@@ -37,7 +40,7 @@ class LawnEnv(Face, gymnasium.Env[Array, Any]):
             choose("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         scenarios = self._read_scenarios(task, scenario, fields)
-        self._simulator = Simulator(scenarios, 1, allocation, reward, num_threads)
+        self._simulator = Simulator(scenarios, 1, allocation, reward, num_threads, link, tracker)
         self.observation_space = self.world.layout.observation_space(self.num_uavs)
         self.action_space = self.world.layout.action_space(self.num_uavs, allocation)
         self._action_shape = tuple(self.action_space.shape or ())

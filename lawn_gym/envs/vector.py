@@ -14,6 +14,7 @@ from lawn_gym.envs.simulator import Simulator
 from lawn_gym.maths.noise import seed_key
 from lawn_gym.support.checks import Array, choose, whole
 from lawn_gym.tasks import DEFAULT_TASK
+from lawn_gym.world.hooks import Link, Tracker
 from lawn_gym.world.scenario import ScenarioSource
 from lawn_gym.world.viewer import FRAMES_PER_SECOND, BaseViewer
 
@@ -40,6 +41,8 @@ class LawnVectorEnv(Face, VectorEnv):
         scenario: ScenarioSource | Sequence[ScenarioSource] = None,
         allocation: str = "max-min",
         reward: str = "iws",
+        link: Link | type[Link] | str | None = None,
+        tracker: Tracker | type[Tracker] | str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         num_threads: int | None = None,
         render_mode: str | None = None,
@@ -56,7 +59,9 @@ class LawnVectorEnv(Face, VectorEnv):
         self.autoreset_mode = autoreset_mode
         self.metadata = LawnVectorEnv.metadata | {"autoreset_mode": autoreset_mode}
         scenarios = self._read_scenarios(task, scenario, fields)
-        self._simulator = Simulator(scenarios, num_envs, allocation, reward, num_threads)
+        self._simulator = Simulator(
+            scenarios, num_envs, allocation, reward, num_threads, link, tracker
+        )
         self.num_envs = len(self._simulator.copies)
         self.single_observation_space = self.world.layout.observation_space(self.num_uavs)
         self.single_action_space = self.world.layout.action_space(self.num_uavs, allocation)
@@ -127,7 +132,7 @@ class LawnVectorEnv(Face, VectorEnv):
         if self.autoreset_mode is AutoresetMode.SAME_STEP and ended.any():
             final, restarted = self._final_info(ended), ended
         if restarted.any():
-            simulator.reset(restarted)
+            simulator.autoreset(restarted)
         if self._viewers:
             self._follow(restarted, ~restarted)
         info = self._info(restarted, ~restarted) | final
