@@ -3,17 +3,11 @@
 Rates are medians over rounds that take turns, so a change in the machine's speed hits all alike.
 """
 
-import itertools
-import os
 import platform
 import re
-import subprocess
-import sys
 import tempfile
 import time
-from collections.abc import Callable
 from importlib import metadata
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -21,10 +15,9 @@ import numpy as np
 import lawn_gym
 from common import hardware, make_parser, markdown, report
 from numpy_step import NumpyStep
+from timing import Round, batch_round, fresh, measure_rates, random_actions, row, single_round
 
 PAGE = "docs/performance.md"
-# Plays for a moment, and returns the number of steps.
-Round = Callable[[], int]
 
 START = """
 import time
@@ -81,39 +74,6 @@ print(*price_by_sectors.inspect_asm().values())
 """
 
 
-def random_actions(space: gym.Space) -> Any:
-    space.seed(0)
-    return itertools.cycle([space.sample() for _ in range(53)])
-
-
-def single_round(env: gym.Env, steps: int) -> Round:
-    actions = random_actions(env.action_space)
-    env.reset(seed=0)
-
-    def play() -> int:
-        for _ in range(steps):
-            _, _, terminated, truncated, _ = env.step(next(actions))
-            if terminated or truncated:
-                env.reset()
-        return steps
-
-    return play
-
-
-def batch_round(copies: int, **keywords: Any) -> Round:
-    """One episode with its reset, which counts as no step."""
-    envs = gym.make_vec("LAWN-v0", copies, **keywords)
-    actions = random_actions(envs.action_space)
-    envs.reset(seed=0)
-
-    def play() -> int:
-        for _ in range(51):
-            envs.step(next(actions))
-        return 50 * copies
-
-    return play
-
-
 def trained_round() -> Round:
     """Replays the flights of `ppo`, which end on the array axis, without its own time."""
     envs = gym.make_vec("LAWN-v0", 256)
@@ -138,15 +98,6 @@ def numpy_round() -> Round:
     return lambda: len([model.step(next(actions)) for _ in range(50)])
 
 
-def measure_rates(rounds: dict[str, Round], repeats: int) -> dict[str, float]:
-    rates: dict[str, list[float]] = {name: [] for name in rounds}
-    for _ in range(repeats + 1):
-        for name, play in rounds.items():
-            start = time.perf_counter()
-            rates[name].append(play() / (time.perf_counter() - start))
-    return {name: float(np.median(values[1:])) for name, values in rates.items()}
-
-
 def decision_times(name: str, episodes: int) -> tuple[float, float]:
     """The median and the 99th percentile, in ms, of positions and allocation for four UAVs."""
     env, times = gym.make("LAWN-v0", allocation="agent"), []
@@ -160,15 +111,6 @@ def decision_times(name: str, episodes: int) -> tuple[float, float]:
             times.append(time.perf_counter() - start)
             observation, _, ended, _, _ = env.step(action)
     return 1e3 * float(np.median(times)), 1e3 * float(np.quantile(times, 0.99))
-
-
-def fresh(code: str, cache: str) -> str:
-    variables = os.environ | {"NUMBA_CACHE_DIR": cache}
-    return subprocess.check_output([sys.executable, "-c", code], env=variables, text=True)
-
-
-def row(name: str, text: str, target: str = "", met: bool | None = None) -> list[str]:
-    return [name, text, target, "" if met is None else "yes" if met else "**no**"]
 
 
 def throughput_rows(repeats: int) -> list[list[str]]:
