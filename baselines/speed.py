@@ -13,35 +13,23 @@ import gymnasium as gym
 import numpy as np
 
 import lawn_gym
-from common import hardware, make_parser, markdown, report
+from city_speed import city_rows
+from common import ROOT, hardware, make_parser, markdown, report
 from numpy_step import NumpyStep
-from timing import Round, batch_round, fresh, measure_rates, random_actions, row, single_round
+from timing import (
+    Round,
+    batch_round,
+    fresh,
+    measure_rates,
+    memory_code,
+    random_actions,
+    row,
+    single_round,
+    start_code,
+)
 
 PAGE = "docs/performance.md"
 
-START = """
-import time
-start = time.perf_counter()
-import lawn_gym, gymnasium
-env = gymnasium.make("LAWN-v0")
-env.reset(seed=0)
-env.step(env.action_space.sample())
-print(time.perf_counter() - start)
-"""
-MEMORY = """
-import gymnasium, lawn_gym, psutil
-def play(envs, steps):
-    for _ in range(steps):
-        envs.step(envs.action_space.sample())
-    return psutil.Process().memory_info().rss / 1e6
-small = gymnasium.make_vec("LAWN-v0", 64)
-small.reset(seed=0)
-before = play(small, 60)
-envs = gymnasium.make_vec("LAWN-v0", 4096)
-envs.reset(seed=0)
-warm = play(envs, 102)
-print(warm - before, play(envs, 255) - warm)
-"""
 LEADERBOARD = """
 import gc, json, pathlib, tempfile, time, tracemalloc
 from lawn_gym.cli import main
@@ -63,6 +51,20 @@ with tempfile.TemporaryDirectory() as folder:
     run(10_000)  # Python rebuilds its table of interned strings, which must not count as growth.
     growth = memory(run, 10_000)[1] - memory(run, 1000)[1]
     print(long / short, growth / 18_000, memory(json.loads, results.read_text())[0] / 20_000)
+"""
+CELL = """
+import time
+marks = [time.perf_counter()]
+import lawn_gym, gymnasium
+marks.append(time.perf_counter())
+for envs, steps in ((gymnasium.make("LAWN-v0"), 100), (gymnasium.make_vec("LAWN-v0", 256), 5)):
+    action = envs.action_space.sample()
+    for rounds in (1, steps):
+        for _ in range(rounds):
+            envs.reset(seed=0)
+            [envs.step(action)[1] for _ in range(50)]
+        marks.append(time.perf_counter())
+print(*(marks[i + 1] - marks[i] for i in (0, 1, 2, 4)))
 """
 VECTORS = """
 import gymnasium, lawn_gym
@@ -157,10 +159,10 @@ def throughput_rows(repeats: int) -> list[list[str]]:
 
 def process_rows() -> list[list[str]]:
     with tempfile.TemporaryDirectory() as cache:
-        cold = float(fresh(START, cache))
-        warm = float(np.median([float(fresh(START, cache)) for _ in range(5)]))
+        cold = float(fresh(start_code("LAWN-v0"), cache))
+        warm = float(np.median([float(fresh(start_code("LAWN-v0"), cache)) for _ in range(5)]))
         scaling, peak, held = map(float, fresh(LEADERBOARD, cache).splitlines()[-1].split())
-        added, growth = map(float, fresh(MEMORY, cache).split())
+        added, growth = map(float, fresh(memory_code("LAWN-v0"), cache).split())
     with tempfile.TemporaryDirectory() as cache:  # Numba cannot show the assembly of cached code.
         packed = len(re.findall(r"v(?:sqrt|div)pd\s.*[yz]mm", fresh(VECTORS, cache)))
     rows = [
@@ -183,18 +185,44 @@ def process_rows() -> list[list[str]]:
     return rows
 
 
-def main() -> None:
-    parser = make_parser(__doc__, PAGE)
-    parser.add_argument("--repeats", type=int, default=7)
-    arguments = parser.parse_args()
-    rows = throughput_rows(arguments.repeats)
+def compare(checkout: str, repeats: int) -> None:
+    """Print the cell's times here over those in another checkout, such as the last release."""
+    with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
+        sides = (ours, str(ROOT)), (theirs, checkout)
+        runs = [[fresh(CELL, *side).split() for side in sides] for _ in range(repeats + 1)]
+    ratios = np.divide(*np.array(runs, float).swapaxes(0, 1))
+    names = "import", "first episode", "one environment", "256 copies"
+    print(f"cold compile: {ratios[0, 1]:.2f} ×")
+    for name, ratio in zip(names, np.median(ratios[1:], axis=0), strict=True):
+        print(f"{name}: {ratio:.2f} ×")
+
+
+def cell_rows(repeats: int) -> list[list[str]]:
+    rows = throughput_rows(repeats)
     for name in ("iws", "ce"):
         median, slow = decision_times(name, 40)
         text = f"median {median:.1f} ms, 99th percentile {slow:.1f} ms"
         rows.append(row(f"A decision by `{name}`", text, "20 ms", slow <= 20))
-    table = markdown(["Measure", "Result", "Target", "Met"], rows + process_rows())
+    return rows + process_rows()
+
+
+def main() -> None:
+    parser = make_parser(__doc__, PAGE)
+    parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--world", choices=("cell", "city"), help="measure this one alone")
+    parser.add_argument("--against", metavar="CHECKOUT", help="only compare the cell with its")
+    arguments = parser.parse_args()
+    if arguments.against:
+        return compare(arguments.against, arguments.repeats)
     software = f"Python {platform.python_version()} and numba {metadata.version('numba')}"
-    report(PAGE, "speed", f"On {hardware()}, with {software}:\n\n{table}", arguments.publish)
+    for world, measure in (("cell", cell_rows), ("city", city_rows)):
+        if arguments.world in (None, world):
+            rows = measure(arguments.repeats)
+            table = markdown(["Measure", "Result"], [line[:2] for line in rows])
+            report(PAGE, world, f"On {hardware()}, with {software}:\n\n{table}", arguments.publish)
+            for name, _, target, met in rows:
+                if target:
+                    print(f"{name}: the target is {target}. Met: {met}")
 
 
 if __name__ == "__main__":

@@ -34,16 +34,16 @@ def single_round(env: gym.Env, steps: int) -> Round:
     return play
 
 
-def batch_round(copies: int, **keywords: Any) -> Round:
+def batch_round(copies: int, task: str = "LAWN-v0", **keywords: Any) -> Round:
     """One episode with its reset, which counts as no step."""
-    envs = gym.make_vec("LAWN-v0", copies, **keywords)
+    envs: Any = gym.make_vec(task, copies, **keywords)
     actions = random_actions(envs.action_space)
     envs.reset(seed=0)
 
     def play() -> int:
-        for _ in range(51):
+        for _ in range(envs.scenario.num_slots + 1):
             envs.step(next(actions))
-        return 50 * copies
+        return envs.scenario.num_slots * copies
 
     return play
 
@@ -57,10 +57,43 @@ def measure_rates(rounds: dict[str, Round], repeats: int) -> dict[str, float]:
     return {name: float(np.median(values[1:])) for name, values in rates.items()}
 
 
-def fresh(code: str, cache: str) -> str:
-    variables = os.environ | {"NUMBA_CACHE_DIR": cache}
-    return subprocess.check_output([sys.executable, "-c", code], env=variables, text=True)
+def start_code(task: str) -> str:
+    """Prints the seconds from the import to the end of the first step."""
+    return f"""
+import time
+start = time.perf_counter()
+import lawn_gym, gymnasium
+env = gymnasium.make("{task}")
+env.reset(seed=0)
+env.step(env.action_space.sample())
+print(time.perf_counter() - start)
+"""
+
+
+def memory_code(task: str) -> str:
+    """Prints the MB that 4,096 copies add, and their growth over a million more steps."""
+    return f"""
+import gymnasium, lawn_gym, psutil
+def play(envs, steps):
+    for _ in range(steps):
+        envs.step(envs.action_space.sample())
+    return psutil.Process().memory_info().rss / 1e6
+small = gymnasium.make_vec("{task}", 64)
+small.reset(seed=0)
+before = play(small, 60)
+envs = gymnasium.make_vec("{task}", 4096)
+envs.reset(seed=0)
+warm = play(envs, 102)
+print(warm - before, play(envs, 255) - warm)
+"""
+
+
+def fresh(code: str, cache: str, checkout: str | None = None) -> str:
+    """What `code` prints in a new process, which imports lawn-gym from `checkout` if one is given."""
+    variables = os.environ | {"NUMBA_CACHE_DIR": cache, "LAWN_GYM_CACHE": cache}
+    command = [sys.executable, "-c", code]
+    return subprocess.check_output(command, env=variables, text=True, cwd=checkout)
 
 
 def row(name: str, text: str, target: str = "", met: bool | None = None) -> list[str]:
-    return [name, text, target, "" if met is None else "yes" if met else "**no**"]
+    return [name, text, target, "" if met is None else "yes" if met else "NO"]

@@ -1,0 +1,97 @@
+"""The city's rows of speed.py."""
+
+import tempfile
+import time
+
+import gymnasium as gym
+import numpy as np
+
+import common  # noqa: F401  It lets the twin be imported.
+import lawn_gym
+from tests.city_twin import CityTwin
+from timing import (
+    Round,
+    batch_round,
+    fresh,
+    measure_rates,
+    memory_code,
+    row,
+    single_round,
+    start_code,
+)
+
+CITY, FLEET = "LAWN-City-v0", "LAWN-CityFleet-v0"
+# Ten times the fleet and the stations on ten times the area. The way grows, so the time does too.
+TENFOLD = {"num_uavs": 240, "num_stations": 90, "num_zones": 20, "side": 3795, "duration": 160}
+
+
+def twin_round() -> Round:
+    """The twin is spared the allocation, which it would solve far more slowly."""
+    env, generator = gym.make(CITY), np.random.default_rng(0)
+    info = env.reset(seed=0)[1]
+    places = info["true_position"], info["destination"]
+    twin = CityTwin(lawn_gym.CityScenario(), *places, lambda _: generator.normal(size=(6, 16, 2)))
+
+    def play() -> int:
+        for _ in range(25):
+            twin.step(generator.uniform(-1, 1, (6, 3)), lambda _, quality: 1 / len(quality))
+        return 25
+
+    return play
+
+
+def episode_seconds(name: str) -> float:
+    """The median time that a policy spends on an episode."""
+    env = gym.make(CITY)
+    policy, totals = lawn_gym.policies.make(name, env), np.zeros(6)
+    for seed in range(len(totals)):
+        observation, ended = env.reset(seed=seed)[0], False
+        while not ended:
+            start = time.perf_counter()
+            action = policy.predict(observation)[0]
+            totals[seed] += time.perf_counter() - start
+            observation, _, ended, _, _ = env.step(action)
+    return float(np.median(totals[1:]))
+
+
+def city_rows(repeats: int) -> list[list[str]]:
+    # With each round, the UAVs in one of its steps.
+    rounds = {
+        "twin": (twin_round(), 6),
+        "cell": (batch_round(256), 4),
+        "one": (single_round(gym.make(CITY), 2000), 6),
+        "256": (batch_round(256, CITY), 6),
+        "24": (batch_round(10, FLEET, num_threads=1), 24),
+        "240": (batch_round(1, FLEET, num_threads=1, **TENFOLD), 240),
+    }
+    steps = measure_rates({name: play for name, (play, _) in rounds.items()}, repeats)
+    rates = {name: steps[name] * count for name, (_, count) in rounds.items()}
+    cell, twin, growth = (
+        rates[a] / rates[b] for a, b in (("256", "cell"), ("256", "twin"), ("24", "240"))
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        cold = float(fresh(start_code(CITY), cache))
+        warm = float(np.median([float(fresh(start_code(FLEET), cache)) for _ in range(3)]))
+        added = float(fresh(memory_code(CITY), cache).split()[0])
+    batch = f"{rates['256']:,.0f} UAV-steps/s: {cell:.2f} × `LAWN-v0`, {twin:.0f} × NumPy"
+    seconds = {name: episode_seconds(name) for name in ("iws", "mpc", "ppo")}
+    return [
+        row("NumPy", f"{rates['twin']:,.0f} UAV-steps/s"),
+        row("One environment", f"{rates['one']:,.0f} UAV-steps/s, or {steps['one']:,.0f} steps/s"),
+        row("256 copies", batch, "0.4 ×, 100 ×", cell >= 0.4 and twin >= 100),
+        row(
+            "Time per UAV-step, 240 UAVs and 90 stations over 24 and 9",
+            f"{growth:.2f} ×",
+            "2 ×",
+            growth <= 2,
+        ),
+        *(
+            row(f"An episode's decisions by `{n}`", f"{s:.2f} s", "3 s", s <= 3)
+            for n, s in seconds.items()
+        ),
+        row("Memory added by 4,096 copies", f"{added:.0f} MB", "300 MB", added < 300),
+        row(
+            "Import to first step, warm cache, a new 1,200 m map", f"{warm:.2f} s", "3 s", warm <= 3
+        ),
+        row("Import to first step, cold compile", f"{cold:.1f} s"),
+    ]
