@@ -42,7 +42,12 @@ class OwnTask:
     reshaped: bool = False  # whether they change the spaces
 
     def describe(self) -> dict[str, Any]:
-        hooks = {k: v if isinstance(v, str) else type(v).__name__ for k, v in self.hooks.items()}
+        hooks = {
+            keyword: hook
+            if isinstance(hook, str)
+            else getattr(hook, "__name__", type(hook).__name__)
+            for keyword, hook in self.hooks.items()
+        }
         return {
             "id": self.name,
             "wrappers": list(self.wrappers),
