@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.special import ndtri
 
 from lawn_gym.maths.compiled import kernel
 from lawn_gym.maths.noise import derive, uniform
@@ -41,4 +40,6 @@ class Draws:
 
     def normal(self, *shape: int) -> Array:
         """Standard normal."""
+        from scipy.special import ndtri  # An environment without hooks should not wait for it.
+
         return ndtri(self.uniform(*shape))
