@@ -9,8 +9,9 @@ import pytest
 from scipy import stats
 
 import lawn_gym
-from tests.helpers import ROOT, rollout
+from tests.helpers import ROOT, SHORT, rollout
 from tests.own_hooks import Counting, Shadowed
+from tests.test_training import QUICK, TINY
 
 EXAMPLES = ROOT / "agents" / "examples"
 MODULE = """
@@ -94,3 +95,14 @@ def test_an_edited_hook_never_reuses_a_stored_job(cli, tmp_path, monkeypatch):
         with (tmp_path / "out" / "episodes.csv").open() as file:
             capacities = [float(row["capacity"]) for row in csv.DictReader(file)]
         assert capacities == pytest.approx([25e6 * np.log2(1 + quality / 1e8)] * 4)
+
+
+def test_a_run_finds_a_hook_in_another_folder_again(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "models").mkdir()
+    (tmp_path / "models" / "far_link.py").write_text(f"{MODULE}\nQUALITY = 1e8\n")
+    (tmp_path / "recipe.toml").write_text(f"{TINY}[hyperparameters]\n{QUICK['ppo']}")
+    link = "--link", "models/far_link.py:Weak"
+    assert cli("train", "recipe.toml", *link, *SHORT, "--steps", 40, "--out", "run")[0] == 0
+    status, out, _ = cli("train", "--resume", "--steps", 80, "--out", "run")
+    assert status == 0 and " ".join(link) in out and "25.00 Mbit/s" in out

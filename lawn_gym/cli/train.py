@@ -80,5 +80,5 @@ def train(
             raise
     print(f"Done. Score it with: lawn-gym leaderboard --policy {out}", end="")
     if own:
-        print("".join(f" --{k} {v}" for k, v in ({"task": name} | own.hooks).items()), end="")
+        print("".join(f" --{k} {v}" for k, v in ({"task": name} | own.labels).items()), end="")
     print(f" --scenario {out / 'scenario.toml'} --allocation {recipe.allocation}")

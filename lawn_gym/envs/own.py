@@ -40,19 +40,15 @@ class OwnTask:
     reward: str = "iws"
     wrappers: tuple[str, ...] = ()  # the outermost first; a subclass of our core counts
     reshaped: bool = False  # whether they change the spaces
+    # Each hook as it was given, since "file.py:Name" needs its folder to be found again.
+    labels: dict[str, str] = dataclasses.field(default_factory=dict)
 
     def describe(self) -> dict[str, Any]:
-        hooks = {
-            keyword: hook
-            if isinstance(hook, str)
-            else getattr(hook, "__name__", type(hook).__name__)
-            for keyword, hook in self.hooks.items()
-        }
         return {
             "id": self.name,
             "wrappers": list(self.wrappers),
             "reshaped": self.reshaped,
-            **hooks,
+            **self.labels,
         }
 
     def fingerprint(self) -> str:
@@ -73,9 +69,14 @@ def find_task(
     """The shipped task behind any id, its scenario with these changes, and the user's own part."""
     code: dict[tuple[Path, str], str] = {}
     given = {k: _load(v, code) for k, v in (hooks or {}).items() if v is not None}
+    labels = {
+        keyword: hook if isinstance(hook, str) else getattr(hook, "__name__", type(hook).__name__)
+        for keyword, hook in (hooks or {}).items()
+        if hook is not None
+    }
     if isinstance(name, str) and name.removeprefix("lawn_gym:") in TASKS:
         task, scenario = resolve_task(name.removeprefix("lawn_gym:"), source, fields)
-        return task, scenario, OwnTask(None, given, code) if given else None
+        return task, scenario, OwnTask(None, given, code, labels=labels) if given else None
     spec = _find_spec(name, code)
     for text in (spec.entry_point, *map(spec.kwargs.get, HOOKS)):
         _load(text, code)
@@ -88,7 +89,7 @@ def find_task(
     wrappers = tuple(wrapper_names(env))
     made = core.scenario, core.allocation, core._simulator.reward, wrappers, is_reshaped(env)
     env.close()
-    own = OwnTask(name, given, code, cloudpickle.dumps(spec), *made)
+    own = OwnTask(name, given, code, cloudpickle.dumps(spec), *made, labels=labels)
     return core.task, _change(name, core, source, fields), own
 
 
