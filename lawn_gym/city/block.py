@@ -41,6 +41,7 @@ _FIELDS: dict[str, Any] = {
     "station_clearance": STATIONS,
     "station_miss": STATIONS,
     "station_load": STATIONS,
+    "station_coming_load": STATIONS,
     "neighbour_way": (NEIGHBOURS, 2),
     "neighbour_rise": NEIGHBOURS,
     "neighbour_velocity": (NEIGHBOURS, 2),
@@ -56,6 +57,7 @@ _FIELDS: dict[str, Any] = {
     "zone_nearness": (),
     "ring_quality": (len(RADII), BEARINGS),
     "ring_load": (len(RADII), BEARINGS),
+    "ring_coming_load": BEARINGS,
     "column_quality": 2,
     "column_load": 2,
 }

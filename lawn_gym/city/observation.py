@@ -42,8 +42,8 @@ _COMPASS = tuple(
 )
 # The quality where there is no link, or no flying.
 _NOTHING = -1.0
-# How far ahead an encounter is foreseen, in s.
-_FORESIGHT = 4.0
+# How far ahead an encounter and the stations' loads are foreseen, in s.
+_FORESIGHT, _COMING = 4.0, 6.0
 
 
 @inner
@@ -83,7 +83,9 @@ def _write_self(c: Record, uav: Record, slots_left: int, block: Record) -> None:
 
 
 @inner
-def _write_stations(c: Record, chart: Chart, uav: Record, loads: Array, block: Record) -> None:
+def _write_stations(
+    c: Record, chart: Chart, uav: Record, loads: Array, coming: Array, block: Record
+) -> None:
     """The serving station, then the best two others."""
     position, spread = load(uav.estimated_position), load_matrix(uav.covariance)
     shadows = chart.shadows[ground.under(c, chart.shadows, position)]
@@ -113,6 +115,7 @@ def _write_stations(c: Record, chart: Chart, uav: Record, loads: Array, block: R
         block.station_clearance[place] = 2 * clearance / (abs(clearance) + 0.5 * TALL)
         block.station_miss[place] = 2 * miss / (1 + miss)
         block.station_load[place] = crowding
+        block.station_coming_load[place] = _crowding(c, coming[station] + 1) * (station >= 0)
 
 
 @inner
@@ -192,7 +195,9 @@ def _sample(
 
 
 @inner
-def _write_surroundings(c: Record, chart: Chart, at: Vector, loads: Array, block: Record) -> None:
+def _write_surroundings(
+    c: Record, chart: Chart, at: Vector, loads: Array, coming: Array, block: Record
+) -> None:
     distance, east, north = ground.nearest_zone(c, chart.discs, chart.margins, at[0], at[1])
     nearness = 2 * NEAR / (NEAR + distance) if distance > 0 else 2 - squash(distance, NEAR)
     block.zone_nearness = nearness = min(nearness, BOUND)
@@ -204,10 +209,21 @@ def _write_surroundings(c: Record, chart: Chart, at: Vector, loads: Array, block
             block.ring_quality[ring, j], block.ring_load[ring, j] = _sample(
                 c, cover, loads, point, level
             )
+    for j, (x, y) in enumerate(_COMPASS):
+        point = at[0] + RADII[-1] * x, at[1] + RADII[-1] * y, at[2]
+        block.ring_coming_load[j] = _sample(c, cover, coming, point, level)[1]
     for end in range(2):
         block.column_quality[end], block.column_load[end] = _sample(
             c, cover, loads, at, end * (LEVELS - 1)
         )
+
+
+@inner
+def _coming_station(c: Record, cover: Array, uav: Record) -> int:
+    """The best station at the point that the UAV's horizontal velocity leads to."""
+    point = moved(load(uav.estimated_position), (uav.velocity[0], uav.velocity[1], 0.0), _COMING)
+    row, column = ground.under(c, cover, point)
+    return cover[row, column, ground.level_of(c, point[2]), 0]
 
 
 @kernel
@@ -217,12 +233,14 @@ def observe(
     """`records` holds the blocks by name, (copies, K)."""
     count = uavs.shape[1]
     loads, places = np.zeros(len(chart.stations), np.int64), np.empty((3, count))
-    squares = np.empty(count)
+    squares, coming, nexts = np.empty(count), np.zeros_like(loads), np.empty(count, np.int64)
     for i in which:
         c, busiest = constants[i], 0
         for k in range(count):
             uav = uavs[i, k]
             loads[uav.station] += 1
+            nexts[k] = _coming_station(c, chart.cover, uav)
+            coming[nexts[k]] += 1
             busiest = max(busiest, loads[uav.station])
             places[0, k], places[1, k], places[2, k] = load(uav.estimated_position)
         for k in range(count):
@@ -232,13 +250,15 @@ def observe(
                 squares[j] = (places[0, j] - x) ** 2 + (places[1, j] - y) ** 2
                 squares[j] += (places[2, j] - z) ** 2
             loads[uav.station] -= 1
+            coming[nexts[k]] -= 1
             _write_self(c, uav, copies[i].slots_left, block)
-            _write_stations(c, chart, uav, loads, block)
+            _write_stations(c, chart, uav, loads, coming, block)
             _write_neighbours(c, uavs[i], k, squares, block)
             _write_encounter(c, uavs[i], k, squares, block)
             _write_obstacle(c, chart, uav, block)
-            _write_surroundings(c, chart, (x, y, z), loads, block)
+            _write_surroundings(c, chart, (x, y, z), loads, coming, block)
             block.busiest = _crowding(c, busiest)
             loads[uav.station] += 1
+            coming[nexts[k]] += 1
         for k in range(count):
-            loads[uavs[i, k].station] = 0
+            loads[uavs[i, k].station] = coming[nexts[k]] = 0

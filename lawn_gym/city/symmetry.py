@@ -25,7 +25,7 @@ _VECTORS = _firsts(
     *("position", "velocity", "way", "lean", "station_way"),
     *("neighbour_way", "neighbour_velocity", "encounter_way", "obstacle_way", "zone_way"),
 )
-_RINGS = _firsts("ring_quality", "ring_load")
+_RINGS = _firsts("ring_quality", "ring_load", "ring_coming_load")
 
 
 @kernel
