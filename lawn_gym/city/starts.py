@@ -94,4 +94,5 @@ def begin(
             store(lasts[k], end)
             _begin(c, uav, key, start, end)
             cloud = cloud_at(uav, load(uav.estimated_position))
-            uav.station, uav.quality = associate(c, chart, spokes, np.int64(-1), cloud, scratch)
+            uav.station = -1
+            uav.station, uav.quality = associate(c, chart, spokes, uav.station, cloud, scratch)

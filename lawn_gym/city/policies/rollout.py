@@ -5,7 +5,7 @@ so every plan can be flown.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -126,11 +126,12 @@ def _serve(
     error, level = quantile * before.deviation, ground.level_of(c, position[2])
     gain, lit = _link(c, chart, station, position, error)
     row, column = under(c, chart.cover, position)
-    rival, code = chart.cover[row, column, level, 0], chart.cover[row, column, level, 1]
+    rival: Any = np.int64(chart.cover[row, column, level, 0])
+    code = chart.cover[row, column, level, 1]
     if rival != station and model.gains[code] > c.hysteresis * gain:
-        offer = _link(c, chart, np.int64(rival), position, error)
+        offer = _link(c, chart, rival, position, error)
         if offer[0] > c.hysteresis * gain:
-            station, (gain, lit) = np.int64(rival), offer
+            station, (gain, lit) = rival, offer
     rate = shannon.rate(gain * c.link_gain, c.total_power, c.total_bandwidth)
     after.station, after.cost = station, model.ceiling / max(rate, 1.0)
     if station != before.station:
