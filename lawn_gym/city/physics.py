@@ -61,6 +61,11 @@ class CityPhysics(Physics):
         self.track(state, which)
         self.conclude(state, which)
 
+    def fly_unobserved(self, state: State, which: Array, actions: Array) -> None:
+        self.sense(state, which, actions)
+        self.track(state, which)
+        slot.advance(state.constants, which, state.copies, state.uavs)
+
     def sense(self, state: State, which: Array, actions: Array) -> None:
         c, copies, uavs, _ = state
         slot.allocate(c, which, copies, uavs, actions)

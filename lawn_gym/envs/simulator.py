@@ -140,13 +140,13 @@ class Simulator:
             with np.errstate(over="ignore"):  # Keys are meant to wrap round.
                 self.uavs["key"][i] = derive(derive(key, 0), uavs)
 
-    def step(self, actions: Array) -> None:
+    def step(self, actions: Array, observed: bool = True) -> None:
         """Play one slot in each unfinished copy. `actions` comes from `Layout.read_actions`."""
         state = self.state
 
         def play(physics: Physics, which: Array) -> None:
             physics.promise(state, which, actions)
-            physics.fly(state, which, actions)
+            (physics.fly if observed else physics.fly_unobserved)(state, which, actions)
 
         if self.hooks is None:
             return self._spread(play)

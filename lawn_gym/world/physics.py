@@ -82,3 +82,7 @@ class Physics(ABC):
     @abstractmethod
     def fly(self, state: State, which: Array, actions: Array) -> None:
         """Allocate, fly, track and observe."""
+
+    def fly_unobserved(self, state: State, which: Array, actions: Array) -> None:
+        """As `fly`, but it may leave the observation as it was."""
+        self.fly(state, which, actions)
