@@ -1,16 +1,20 @@
 """From a recipe to a Stable-Baselines3 model."""
 
 import inspect
+import math
 from typing import Any, get_args
 
 import numpy as np
 import stable_baselines3 as sb3
+import torch
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import LinearSchedule
 
+from lawn_gym.envs.face import common
 from lawn_gym.envs.own import OwnTask
 from lawn_gym.support.checks import choose, whole
 from lawn_gym.training.batches import make_batch
+from lawn_gym.training.holding import VectorHold
 from lawn_gym.training.recipe import HYPERPARAMETERS, Recipe
 from lawn_gym.training.variety import training_scenarios
 from lawn_gym.training.vec_env import BatchVecEnv
@@ -28,6 +32,8 @@ def make_streams(recipe: Recipe, scenario: BaseScenario, own: OwnTask | None = N
     best = 0.0
     if recipe.shaped:
         batch, best = VectorShapedReward(batch, recipe.margin), -np.log(recipe.margin) / 5
+    if recipe.hold > 1:
+        batch = VectorHold(batch, recipe.hold)
     if recipe.folded:
         batch = VectorFoldSymmetry(batch)
     # All episodes are equally long, so an offset changes no ranking. It keeps the values small.
@@ -50,11 +56,21 @@ def make_model(recipe: Recipe, streams: BatchVecEnv) -> Any:
     if recipe.algo == "td3":  # It has no exploration of its own.
         zeros = np.zeros(streams.action_space.shape or ())
         settings["action_noise"] = NormalActionNoise(zeros, zeros + 0.2)
-    settings |= {"policy_kwargs": {"net_arch": list(recipe.layers)}, "seed": recipe.seed}
+    network: dict[str, Any] = {"net_arch": list(recipe.layers)}
+    if recipe.activation:
+        network["activation_fn"] = torch.nn.Tanh if recipe.activation == "tanh" else torch.nn.ReLU
+    if recipe.algo == "ppo":
+        network["log_std_init"] = math.log(recipe.exploration)
+    settings |= {"policy_kwargs": network, "seed": recipe.seed}
     try:
-        return algorithm("MlpPolicy", streams, device="cpu", **settings)
+        model = algorithm("MlpPolicy", streams, device="cpu", **settings)
     except (AssertionError, TypeError) as error:
         raise ValueError(f"hyperparameters: {recipe.algo} refuses them: {error}") from None
+    if recipe.algo == "ppo" and recipe.folded:
+        axes = common(streams.batch, "world").layout.axes
+        uavs = 1 if recipe.shared else common(streams.batch, "num_uavs")
+        model.policy.action_net.bias.data[: axes * uavs : axes] = recipe.first_move
+    return model
 
 
 def anneal(model: Any, recipe: Recipe) -> None:

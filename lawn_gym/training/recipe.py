@@ -37,6 +37,10 @@ class Recipe(BaseModel):
     margin: float = Field(0.003, gt=0, le=100)
     streams: int = Field(256, ge=1, le=65_536)
     layers: list[int] = Field([64, 64], min_length=1, max_length=8)
+    activation: Literal["tanh", "relu"] | None = None
+    hold: int = Field(1, ge=1, le=1000)
+    exploration: float = Field(1.0, gt=0, le=10)
+    first_move: float = Field(0.0, ge=-1, le=1)
     anneal: bool = True
     evaluations: int = Field(20, ge=1, le=10_000)
     evaluation_episodes: int = Field(32, ge=1, le=10_000)
