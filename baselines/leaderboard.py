@@ -1,6 +1,7 @@
 """Regenerate baselines/results/: the cell's tasks and policies on 200 evaluation seeds."""
 
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 from common import RESULTS, make_parser, markdown, report
@@ -13,24 +14,28 @@ PAGE = "README.md"
 HEADLINE = ("ppo", "mpc", "iws", "ce", "pcrb-min", "r-max", "hover")
 
 
-def headline(folder: Path) -> str:
+def headline(folder: Path, names: tuple[str, ...] = HEADLINE, form: str = ".2f") -> str:
     results, lines = read_results(folder), []
     for case, rows in zip(results["cases"], summarise(results), strict=True):
         best = rows[0]["policy"]
-        scores = {row["policy"]: f"{row['capacity'] / 1e6:.2f}" for row in rows}
-        cells = [f"**{scores[name]}**" if name == best else scores[name] for name in HEADLINE]
-        lines.append([f"`{case['task']}`", f"{case['ceiling'] / 1e6:.2f}", *cells])
-    return markdown(["Task", "Ceiling", *(f"`{name}`" for name in HEADLINE)], lines)
+        scores = {row["policy"]: f"{row['capacity'] / 1e6:{form}}" for row in rows}
+        cells = [f"**{scores[name]}**" if name == best else scores[name] for name in names]
+        lines.append([f"`{case['task']}`", f"{case['ceiling'] / 1e6:{form}}", *cells])
+    return markdown(["Task", "Ceiling", *(f"`{name}`" for name in names)], lines)
+
+
+def run_leaderboard(tasks: Iterable[str], episodes: int, folder: Path, *more: str) -> None:
+    command = ["leaderboard", f"--episodes={episodes}", f"--out={folder}", *more]
+    if status := cli.main(command + [f"--task={task}" for task in tasks]):
+        sys.exit(status)
 
 
 def main() -> None:
     parser = make_parser(__doc__, PAGE)
-    parser.add_argument("--episodes", default="200")
+    parser.add_argument("--episodes", type=int, default=200)
     parser.add_argument("--out", type=Path, default=RESULTS)
     arguments = parser.parse_args()
-    command = ["leaderboard", "--episodes", arguments.episodes, "--out", str(arguments.out)]
-    if status := cli.main(command + [f"--task={task}" for task in TASKS]):
-        sys.exit(status)
+    run_leaderboard(TASKS, arguments.episodes, arguments.out)
     report(PAGE, "headline", headline(arguments.out), arguments.publish)
 
 

@@ -25,12 +25,14 @@ STRICTEST = 1e-6
 LONG = {"LAWN-v0": 40_000_000, "LAWN-Delivery-v0": 60_000_000}
 
 
-def play(task: str, uav_steps: int, **fields: Any) -> tuple[Array, list[dict[str, Any]]]:
-    """The outages of `ppo` in each episode, (episodes, K), and their audits."""
+def play(
+    task: str, uav_steps: int, name: str = "ppo", **fields: Any
+) -> tuple[Array, list[dict[str, Any]]]:
+    """The outages of a policy in each episode, (episodes, K), and their audits."""
     scenario = task_scenario(task).replace(**fields)
     episodes = math.ceil(uav_steps / (scenario.num_slots * scenario.num_uavs))
     envs = gym.make_vec(task, min(BATCH, episodes), **fields)
-    policy, batches = lawn_gym.policies.make("ppo", envs), []
+    policy, batches = lawn_gym.policies.make(name, envs), []
     for first in range(0, episodes, envs.num_envs):
         observations = envs.reset(seed=VALIDATION.start + first)[0]
         batches.append(np.zeros((envs.num_envs, scenario.num_uavs), int))

@@ -1,0 +1,138 @@
+"""The studies behind docs/city-results.md. Each returns its table, from paired evaluation seeds."""
+
+import functools
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+import lawn_gym
+from common import markdown
+from lawn_gym.city.policies.mpc import ROLLOUTS
+from lawn_gym.city.tasks import TASKS
+from lawn_gym.evaluation.seeds import EVALUATION
+from lawn_gym.evaluation.statistics import interval
+from lawn_gym.support.checks import Array
+from long_audit import play
+
+CITY = "LAWN-City-v0"
+# Neither a task's city nor one of training, whose seeds start at 1,000.
+UNSEEN = range(1, 21)
+BEST_EPISODES = {CITY: 30, "LAWN-CityDenied-v0": 20, "LAWN-CityFleet-v0": 5}
+_HERE = "baselines/city_studies.py"
+
+thirtyfold = functools.partial(lawn_gym.policies.make, "mpc", rollouts=30 * ROLLOUTS)
+blind = functools.partial(lawn_gym.policies.make, "mpc", tracking=False)
+alone = functools.partial(lawn_gym.policies.make, "mpc", together=False)
+
+
+def scores(policy: str, task: str, episodes: int, pool: Executor | None, **more: Any) -> Array:
+    """Each episode's capacity in Mbit/s."""
+    records = lawn_gym.evaluate(policy, task, episodes=episodes, executor=pool, **more)
+    return np.array([record["capacity"] for record in records]) / 1e6
+
+
+def estimate(values: Array, form: str = ".0f") -> str:
+    """The mean and its 95% interval."""
+    low, high = interval(values[None])
+    return f"{values.mean():{form}} [{low:{form}}, {high:{form}}]"
+
+
+def best_known(pool: Executor | None, scale: float) -> str:
+    rows = []
+    for task in TASKS:
+        episodes = max(round(scale * BEST_EPISODES[task]), 2)
+        best = scores(f"{_HERE}:thirtyfold", task, episodes, pool)
+        gaps = [best - scores(name, task, episodes, pool) for name in ("mpc", "ppo", "iws")]
+        rows.append([f"`{task}`", episodes, estimate(best), *(estimate(g, "+.0f") for g in gaps)])
+    header = ["Task", "Episodes", "Best known", "Over `mpc`", "Over `ppo`", "Over `iws`"]
+    return markdown(header, rows)
+
+
+def parts(pool: Executor | None, scale: float) -> str:
+    episodes = max(round(scale * 50), 2)
+    whole, rows = scores("mpc", CITY, episodes, pool), []
+    for name, policy, fields in (
+        ("Planning for the tracking error", f"{_HERE}:blind", {}),
+        ("Planning for the shared stations", f"{_HERE}:alone", {}),
+        ("Cooperation", "mpc", {"cooperative": False}),
+        ("Radar", "mpc", {"radar": False}),
+        ("Navigation", "mpc", {"navigation_error": None}),
+    ):
+        without = scores(policy, CITY, episodes, pool, **fields)
+        rows.append([name, estimate(without), estimate(without - whole, "+.0f"), ""])
+        if fields:
+            straight = [scores("straight-line", CITY, episodes, pool, **f) for f in (fields, {})]
+            rows[-1][-1] = estimate(straight[0] - straight[1], "+.0f")
+    table = markdown(["Without", "`mpc`", "Change", "Change of `straight-line`"], rows)
+    return f"On {episodes} seeds of `{CITY}`, where `mpc` has {estimate(whole)}:\n\n{table}"
+
+
+def unseen(pool: Executor | None, scale: float) -> str:
+    cities, episodes = UNSEEN[: max(round(scale * len(UNSEEN)), 2)], 5
+    means: dict[str, list[float]] = {name: [] for name in ("mpc", "ppo", "iws")}
+    clean = dict.fromkeys(means, 0.0)
+    for city in cities:
+        first = EVALUATION.start + city * episodes
+        found = lawn_gym.evaluate(
+            {name: name for name in means}, CITY, episodes=episodes, seed=first, summary=True,
+            executor=pool, city_seed=city,
+        )  # fmt: skip
+        for row in found:
+            means[row["policy"]].append(row["capacity"] / 1e6)
+            clean[row["policy"]] += row["no_breach"] / len(cities)
+    rows = []
+    for name, values in means.items():
+        gains = np.subtract(values, means["iws"])
+        paired = [estimate(gains, "+.0f"), f"{(gains > 0).sum()}"] if name != "iws" else ["", ""]
+        rows.append([f"`{name}`", estimate(np.array(values)), *paired, f"{clean[name]:.1%}"])
+    table = markdown(["Policy", "Mbit/s", "Over `iws`", "Cities won", "No breach"], rows)
+    about = f"On `city_seed` 1 to {len(cities)}, with {episodes} episodes each. Intervals are over cities."
+    return f"{about}\n\n{table}"
+
+
+def real(pool: Executor | None, scale: float) -> str:
+    import sionna_scenes
+
+    episodes, rows = max(round(scale * 40), 2), []
+    for scene in ("munich", "san_francisco"):
+        names = ("mpc", "ppo", "ce", "r-max", "pcrb-min", "straight-line")
+        found = lawn_gym.evaluate(
+            {name: name for name in names}, CITY, episodes=episodes, summary=True, executor=pool,
+            scenario=sionna_scenes.scenario(scene),
+        )  # fmt: skip
+        rows += [[scene.replace("_", " ").title(), *cells(row)] for row in found]
+    return f"On {episodes} seeds:\n\n{markdown(['City', *COLUMNS], rows)}"
+
+
+COLUMNS = ["Policy", "Mbit/s", "Over `iws`", "No breach", "Arrivals", "Handovers", "Energy (kJ)"]
+
+
+def cells(row: dict[str, Any]) -> list[str]:
+    """A leaderboard's row under COLUMNS."""
+
+    def spread(name: str, form: str) -> str:
+        values = (f"{row[name + end] / 1e6:{form}}" for end in ("", "_low", "_high"))
+        return "{} [{}, {}]".format(*values)
+
+    return [
+        f"`{row['policy']}`",
+        spread("capacity", ".0f"),
+        "" if row["policy"] == "iws" else spread("over_iws", "+.0f"),
+        *(f"{row[name]:.1%}" for name in ("no_breach", "arrivals")),
+        f"{row['handovers']:.1f}",
+        f"{row['energy'] / 1e3:.1f}",
+    ]
+
+
+def audit(pool: Executor | None, scale: float) -> str:
+    rows = []
+    for name, steps in (("ppo", 12_000_000), ("mpc", 1_200_000)):
+        audits = play(CITY, round(scale * steps), name)[1]
+        verdicts = [f"{a['rate'] / a['epsilon']:.2f}, {a['verdict']}" for a in audits]
+        rows.append([f"`{name}`", f"{sum(a['slots'] for a in audits):,}", *verdicts])
+    table = markdown(["Policy", "UAV-steps", "ε = 1e-2", "1e-3", "1e-4", "1e-6"], rows)
+    return f"The outage rate over ε on `{CITY}`, and the verdict:\n\n{table}"
+
+
+STUDIES = {"best": best_known, "parts": parts, "unseen": unseen, "real": real, "audit": audit}
