@@ -35,6 +35,8 @@ class Radio:
         self.count = s.antennas_per_side
         self.peak = self.count**2 * 10 ** (s.element_gain / 10)
         self.link = (s.wavelength / (4 * np.pi)) ** 2 * self.peak / s.noise_density
+        echo = s.wavelength**2 * s.radar_cross_section * s.matched_filter_gain * self.peak**2
+        self.echo_gain = echo / ((4 * np.pi) ** 3 * s.radar_noise)
         self.blocked = 10 ** (-s.blockage_loss / 10)
 
     def cells(self, points):
@@ -245,8 +247,11 @@ class CityTwin:
     def merits(self, aims):
         radio = self.radio
         quality = radio.promise(aims, self.covariance[:, :3, :3], self.epsilon)
-        perfect = radio.spreading(radio.panels(aims), aims) * radio.link
-        return quality, quality + 1e-9 * perfect * np.where(radio.seen(aims), 1, radio.blocked)
+        gain, seen = radio.spreading(radio.panels(aims), aims), radio.seen(aims)
+        power = self.s.total_power / np.ceil(len(aims) / len(radio.stations))
+        finds = seen & self.s.radar & (radio.echo_gain * power * gain**2 >= 1)
+        floor = np.where(finds, radio.blocked, 1e-9 * np.where(seen, 1, radio.blocked))
+        return quality, np.maximum(quality, floor * gain * radio.link)
 
     def step(self, moves, share=max_min):
         s, radio, slot, own = self.s, self.radio, self.s.slot_duration, np.arange(len(moves))
@@ -297,9 +302,8 @@ class CityTwin:
         """Who hears each UAV, (K, S), and the echoes and their variances, (K, S, 3)."""
         s, radio, points = self.s, self.radio, self.truth[:, :3]
         serving = self.station[:, None] == np.arange(len(radio.stations))
-        legs = radio.spreading(panels, points) * radio.seen(points) * radio.peak
-        snr = s.wavelength**2 * s.radar_cross_section * s.matched_filter_gain / (4 * np.pi) ** 3
-        snr = snr * (power * legs[serving])[:, None] * legs / s.radar_noise
+        legs = radio.spreading(panels, points) * radio.seen(points)
+        snr = radio.echo_gain * (power * legs[serving])[:, None] * legs
         in_front = (panels[..., 0, :] * radio.offsets(points)).sum(-1) > 0
         snr *= in_front & (serving | s.cooperative) & s.radar
         heard = (snr >= 1) & (np.argsort(np.argsort(-snr, 1), 1) < 12)

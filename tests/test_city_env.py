@@ -103,6 +103,18 @@ def test_handover_waits_for_the_hysteresis_and_costs_its_time(lost, airtimes):
     assert flight["rate"][slot : slot + 2, 0] == pytest.approx(full * airtimes, rel=1e-4)
 
 
+@pytest.mark.parametrize("radar, station", [(True, 0), (False, 1)])
+def test_a_lost_uav_goes_to_the_station_whose_echo_finds_it(radar, station):
+    # Station 1 is far off and hidden, but only its beam is wide enough at first.
+    env = gym.make(
+        CITY, num_uavs=1, stations=[[-148, -185, 25], [395, 395, 0.1]], positions=[[-100, -160, 80]],
+        destinations=None, duration=1, epsilon=1e-6, initial_position_variance=9, radar=radar,
+    )  # fmt: skip
+    flight = rollout(env, lambda _: [0, 0, 0])
+    assert (flight["station"] == station).all() and (flight["line_of_sight"] == radar).all()
+    assert (flight["reward"][0] == 0) == radar and (flight["reward"][-1] > 0.9) == radar
+
+
 def test_agent_picks_a_station_of_its_block_and_its_shares():
     starts = [[-150, 100], [-150, -100]]
     env = gym.make(CITY, **FIELD, num_uavs=2, positions=starts, allocation="agent")

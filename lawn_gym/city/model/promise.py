@@ -16,7 +16,7 @@ from lawn_gym.support.checks import Array
 OUTSIDE = 0.02
 # Blockage may take this much of what is left.
 _BLOCKAGE = 0.9
-# Among links that promise nothing, a UAV still needs the one whose echo will find it.
+# Among links that promise nothing, the one with the best perfect beam is still the best.
 _TIE_BREAK = 1e-9
 
 
@@ -67,6 +67,17 @@ def gain_above(
 
 
 @inner
+def merit(c: Record, promised: float, perfect: float, seen: bool) -> float:
+    """What a link counts for in a handover, from its promised gain and a perfect beam's.
+
+    A near station promises a lost UAV nothing, but its echo would find it. By the promise alone the
+    UAV would stay on a far, blocked link for good, so such a station counts as if it were blocked.
+    """
+    finds = seen and c.radar and c.echo_gain * c.total_power * perfect**2 >= c.even_load
+    return max(promised, perfect * (c.blocked_gain if finds else _TIE_BREAK))
+
+
+@inner
 def associate(
     c: Record, chart: Chart, spokes: Array, serving: int, cloud: Cloud, scratch: Array
 ) -> tuple[int, float]:
@@ -78,9 +89,9 @@ def associate(
         gain = gain_above(c, chart.stations, shadows, station, cloud.centre, bar)
         if gain > bar:
             offer = promised_quality(c, chart, spokes, station, cloud, scratch)
-            merit = (offer / c.link_gain + _TIE_BREAK * gain) / (1 + _TIE_BREAK)
-            merit *= c.hysteresis if station == serving else 1.0
-            if merit > bar:
-                best, quality, bar = station, offer, merit
+            worth = merit(c, offer / c.link_gain, gain, sees(shadows[station], cloud.centre[2]))
+            worth *= c.hysteresis if station == serving else 1.0
+            if worth > bar:
+                best, quality, bar = station, offer, worth
         station = station + 1 if station + 1 < count else 0
     return best, quality

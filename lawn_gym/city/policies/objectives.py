@@ -6,7 +6,7 @@ from lawn_gym.city.model import antenna, radar, tracking
 from lawn_gym.city.model.beam import beam_toward, worst_loss
 from lawn_gym.city.model.blockage import WIDEST, window
 from lawn_gym.city.model.ground import Chart, sees, under
-from lawn_gym.city.model.promise import Cloud, gain_above, promised_quality
+from lawn_gym.city.model.promise import Cloud, gain_above, merit, promised_quality
 from lawn_gym.city.model.vectors import (
     Vector,
     diagonal,
@@ -61,10 +61,10 @@ def best_link(
             offer = promised_quality(c, chart, spokes, station, cloud, scratch)
         elif scheme == CE:
             offer = ellipsoid_quality(c, chart, station, cloud)
-        merit = offer / c.link_gain + _TIE_BREAK * gain
-        if merit > bar:
-            best, quality = place, merit * c.link_gain
-            bar = merit * (1.0 if place else c.hysteresis)
+        worth = merit(c, offer / c.link_gain, gain, sees(shadows[station], point[2]))
+        if worth > bar:
+            best, quality = place, offer + _TIE_BREAK * gain * c.link_gain
+            bar = worth * (1.0 if place else c.hysteresis)
     return best, quality
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from lawn_gym.city.maps.cover import decibels
 from lawn_gym.city.model import antenna, autopilot, ground
 from lawn_gym.city.model.ground import LEVELS, Chart, sees, under
+from lawn_gym.city.model.promise import merit
 from lawn_gym.city.model.vectors import Vector, dot, load, minus, moved, store, times
 from lawn_gym.city.policies import guard, routes
 from lawn_gym.maths import shannon
@@ -128,9 +129,10 @@ def _serve(
     row, column = under(c, chart.cover, position)
     rival: Any = np.int64(chart.cover[row, column, level, 0])
     code = chart.cover[row, column, level, 1]
-    if rival != station and model.gains[code] > c.hysteresis * gain:
+    bar = c.hysteresis * merit(c, gain, lit, lit > 0)
+    if rival != station and model.gains[code] > bar:
         offer = _link(c, chart, rival, position, error)
-        if offer[0] > c.hysteresis * gain:
+        if merit(c, offer[0], offer[1], offer[1] > 0) > bar:
             station, (gain, lit) = rival, offer
     rate = shannon.rate(gain * c.link_gain, c.total_power, c.total_bandwidth)
     after.station, after.cost = station, model.ceiling / max(rate, 1.0)
