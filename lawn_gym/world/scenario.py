@@ -69,7 +69,11 @@ class BaseScenario(BaseModel):
         kept = self.model_dump()
         if self.epsilon == default_epsilon(self.num_uavs):
             del kept["epsilon"]
-        return self.restore(kept | self.read_fields(fields))._from(*self._base)
+        return self.restore(self._changed(kept, self.read_fields(fields)))._from(*self._base)
+
+    def _changed(self, kept: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+        """The fields of a replaced scenario. In some worlds, one field follows another."""
+        return kept | changes
 
     def __getstate__(self) -> dict[Any, Any]:
         return super().__getstate__() | {"origin": self._base}
