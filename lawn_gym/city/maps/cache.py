@@ -36,6 +36,21 @@ def cached(name: str, shape: tuple[int, ...], kind: type, fill: Callable[[Array]
     return array if found is None else found
 
 
+def find_text(name: str) -> str:
+    """What `keep_text` kept; empty if it is gone."""
+    path = cache_folder() / f"{name}.npy"
+    with suppress(OSError, ValueError, EOFError):
+        text = np.load(path, allow_pickle=False).tobytes().decode()
+        with suppress(OSError):
+            path.touch()
+        return text
+    return ""
+
+
+def keep_text(name: str, text: str) -> None:
+    _keep(cache_folder() / f"{name}.npy", np.frombuffer(text.encode(), np.uint8))
+
+
 def _open(path: Path, like: Array) -> Array | None:
     try:
         found = np.asarray(np.load(path, mmap_mode="r", allow_pickle=False))
