@@ -37,9 +37,18 @@ def given(scenario: Any, places: object) -> Array | None:
     return np.array([(*place, sum(scenario.corridor) / 2)[:3] for place in places], np.float64)
 
 
+def _widest(scenario: Any) -> float:
+    """The radius of a circle that is crossed in three quarters of the time, on a user's map."""
+    if scenario.map_hash is None or scenario.destinations is None:
+        return math.inf
+    run_up = scenario.max_speed / scenario.max_acceleration
+    seconds = min(0.75 * scenario.duration, 0.85 * (scenario.duration - reserve(scenario) - run_up))
+    return max(scenario.max_speed * seconds / 2, 1.0)
+
+
 def make_circle(scenario: Any) -> Circle:
     site, count = scenario.site, scenario.num_uavs
-    radius = scenario.circle_radius or 0.375 * float(site.size.min())
+    radius = scenario.circle_radius or min(0.375 * float(site.size.min()), _widest(scenario))
     spots = max(math.ceil(2 * math.pi * radius), 8 * count)
     angles = np.arange(spots) * 2 * math.pi / spots
     points = radius * np.stack([np.cos(angles), np.sin(angles)], 1)
@@ -67,6 +76,7 @@ def check(scenario: Any, starts: Array | None) -> None:
                 f"the area and clear of zones, has no room for {scenario.num_uavs} UAVs that are "
                 f"{scenario.separation:g} m apart. Change circle_radius, num_uavs or separation, "
                 "or give positions and destinations."
+                + (" Whatever reaches the corridor is a zone." if site.forbidden.any() else "")
             )
         spots = circle.points[circle.free]
     if scenario.destinations is None:

@@ -1,18 +1,23 @@
 """Every constant of the city, frozen and validated."""
 
-from typing import ClassVar, Literal
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
-from lawn_gym.city import flights
+from lawn_gym.city import flights, placing
+from lawn_gym.city.maps import frame, library
 from lawn_gym.city.maps.generate import DISTRICTS
-from lawn_gym.city.maps.site import MAX_HEIGHT, MAX_STATIONS, Site, Survey, Triples, make_site
+from lawn_gym.city.maps.site import MAX_HEIGHT, MAX_STATIONS, Places, Site, Survey, Zones, make_site
 from lawn_gym.city.tasks import TASKS
+from lawn_gym.settings.documents import fold_keys
 from lawn_gym.settings.fields import quantity
-from lawn_gym.support.checks import choose
+from lawn_gym.support.checks import Array, finite
 from lawn_gym.world.scenario import MAX_DISTANCE, MAX_GRID, MAX_UAVS, BaseScenario, Pair
-
-Places = tuple[Pair | tuple[float, float, float], ...]
 
 _PLACES = "a list of [x, y, z] or [x, y], one for each UAV"
 _SHAPES = {
@@ -21,10 +26,15 @@ _SHAPES = {
     "corridor": "two heights, [lowest, highest]",
     "positions": _PLACES,
     "destinations": f'{_PLACES}, or "opposite"',
-    "buildings": "the name of a kind of district",
-    "stations": "a list of [x, y, z]",
+    "buildings": "the name of a kind of district, or the path of a map file",
+    "origin": "[longitude, latitude]",
+    "height_column": "the name of a column",
+    "crs": 'a code such as "EPSG:32632"',
+    "map_hash": "the text that lawn-gym wrote",
+    "station_names": "a list of names",
+    "stations": "a list of [x, y, z] or [x, y], or the path of a file",
     "num_stations": "a whole number",
-    "no_fly": "a list of [x, y, radius]",
+    "no_fly": "a list of [x, y, radius] and polygons, or the path of a file",
     "radar": "true or false",
     "cooperative": "true or false",
 }
@@ -54,19 +64,29 @@ class CityScenario(BaseScenario):
         800.0, "m", "Side of the area, or its [width, depth]", 20, 1e5, usual=(50, 1e5))
     cell_size: float = quantity(4.0, "m", "Side of a cell of the height raster", 0.25, 100)
     buildings: str | None = Field(
-        "dense-urban", description=f"The district: {', '.join(DISTRICTS)} or none")
+        "dense-urban", description=f"A map file, or a district: {', '.join(DISTRICTS)} or none")
+    map_hash: str | None = Field(None, description="Hash of the map file; any other is refused")
+    origin: Pair | None = quantity(
+        None, "deg", "[longitude, latitude] of the area's centre; the map's if unset", -360, 360)
+    datum: float | None = quantity(
+        None, "m", "Elevation that heights count from; a GeoTIFF's lowest if unset", -500, 9000)
+    crs: str | None = Field(None, description="Coordinate system of a map file that states none")
+    height_column: str | None = Field(None, description="Column with the heights of footprints")
+    level_height: float = quantity(3.0, "m", "Height of one of their levels", 0.1, 100)
+    default_height: float = quantity(10.0, "m", "Height of one that states none", 0, 1000)
     max_building_height: float = quantity(
         70.0, "m", "Cap on the heights of generated buildings", 0, MAX_HEIGHT)
     city_seed: int = quantity(0, "", "Seed of the buildings, stations and zones", 0, 2**32 - 1)
-    stations: Triples | None = quantity(
-        None, "m", "[x, y, z] of each station; on a jittered grid if unset",
+    stations: Places | None = quantity(
+        None, "m", "[x, y, z] of each station, or a file; on a jittered grid if unset",
         -MAX_DISTANCE, MAX_DISTANCE)
+    station_names: tuple[str, ...] | None = Field(None, description="Their names, for the replay")
     num_stations: int | None = quantity(
         None, "", "Stations on that grid; one for each 400 m square if unset", 1, MAX_STATIONS)
     station_height: float = quantity(
         25.0, "m", "Their height, unless a roof needs more", 0.1, MAX_HEIGHT)
-    no_fly: Triples | None = quantity(
-        None, "m", "[x, y, radius] of each no-fly disc; random if unset",
+    no_fly: Zones | None = quantity(
+        None, "m", "No-fly discs as [x, y, radius], polygons, or a file; random if unset",
         -MAX_DISTANCE, MAX_DISTANCE)
     num_zones: int = quantity(2, "", "Number of random no-fly discs", 0, 1000)
     zone_radius: float = quantity(40.0, "m", "Their radius", 0.1, 1e4)
@@ -126,7 +146,69 @@ class CityScenario(BaseScenario):
     @property
     def site(self) -> Site:
         """The `heights`, `stations` and no-fly `discs`, whether they were given or generated."""
-        return make_site(Survey(*(getattr(self, name) for name in Survey._fields)))
+        survey = Survey(*(getattr(self, name) for name in Survey._fields))
+        return make_site(survey, placing.source_of(self))
+
+    def to_local(self, longitude: ArrayLike, latitude: ArrayLike) -> tuple[Array, Array]:
+        """Metres east and north of the origin, from degrees of WGS 84. Arrays broadcast."""
+        return self._convert(frame.to_local, longitude=longitude, latitude=latitude)
+
+    def to_degrees(self, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+        """The longitude and the latitude of local points."""
+        return self._convert(frame.to_degrees, x=x, y=y)
+
+    def _convert(self, convert: Any, **pair: ArrayLike) -> tuple[Array, Array]:
+        if self.origin is None:
+            raise ValueError("This city has no place on Earth. Set origin = [longitude, latitude].")
+        points = np.stack(np.broadcast_arrays(*(finite(*item) for item in pair.items())), -1)
+        first, second = convert(self.origin, points.reshape(-1, 2)).T
+        return first.reshape(points.shape[:-1])[()], second.reshape(points.shape[:-1])[()]
+
+    @classmethod
+    def read_fields(cls, written: Mapping[str, Any], file: Path | None = None) -> dict[str, Any]:
+        plain = fold_keys(written.items())
+        taken = placing.take_fields(plain, file)
+        return super().read_fields(plain, file) | taken
+
+    def _changed(self, kept: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+        if not placing.is_file((kept | changes)["buildings"]):
+            return kept | changes
+        if self.map_hash is None:  # A map file brings other defaults.
+            for name in ("side", "num_zones"):
+                if kept[name] == type(self).model_fields[name].default:
+                    del kept[name]
+        elif (
+            self.origin and "origin" in changes and not str(self.buildings).lower().endswith(".xml")
+        ):
+            bare = {k: v for k, v in (kept | changes).items() if k not in placing.PLACES}
+            origin = self._settle(bare)["origin"]
+            kept |= {k: placing.carried(kept[k], self.origin, origin) for k in placing.PLACES}
+        return kept | changes
+
+    def __getstate__(self) -> dict[Any, Any]:
+        return super().__getstate__() | {"maps": placing.maps_of(self)}
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state)
+        library.receive(state.get("maps", {}))
+
+    def _fill(self, fields: Mapping[str, Any]) -> Self:
+        listed = any(isinstance(value, placing.Listed) for value in fields.values())
+        if listed or placing.is_file(fields.get("buildings")):
+            try:
+                fields = self._settle(fields)
+            except library.MapMissing:
+                # Stored results open without their map, until something needs it.
+                if listed or not (fields.get("map_hash") and fields.get("side")):
+                    raise
+        return super()._fill(fields)
+
+    @staticmethod
+    def _settle(fields: Mapping[str, Any]) -> dict[str, Any]:
+        fields = {k: v for k, v in fields.items() if not (k == "side" and v is None)}
+        known = {k: v for k, v in fields.items() if k in _Draft.model_fields}
+        draft = _Draft.restore({k: v for k, v in known.items() if k not in placing.PLACES})
+        return placing.settle(draft, fields)
 
     def _check(self) -> None:
         super()._check()
@@ -137,11 +219,26 @@ class CityScenario(BaseScenario):
             )
         if self.spokes % 4:
             raise ValueError(f"spokes: {self.spokes} is no multiple of 4. Choose one, such as 16.")
-        if self.buildings is not None:
-            choose("kind of buildings", self.buildings, DISTRICTS)
+        if self.map_hash and not placing.is_file(self.buildings):
+            raise ValueError("map_hash: buildings names no map file. Leave map_hash out.")
+        placing.check_degrees(self)
         if self.stations is not None and self.num_stations not in (None, len(self.stations)):
             raise ValueError(
                 f"stations: has {len(self.stations)} entries, but num_stations is "
                 f"{self.num_stations}. Leave one of them unset."
             )
-        flights.check(self, flights.given(self, self.positions))
+        with suppress(library.MapMissing):
+            count = len(self.site.stations)
+            if self.station_names and len(self.station_names) != count:
+                raise ValueError(f"station_names: give one for each of the {count} stations.")
+            flights.check(self, flights.given(self, self.positions))
+
+
+class _Draft(CityScenario):
+    """Fields of the right types, which need not fit each other yet."""
+
+    def _fill(self, fields: Mapping[str, Any]) -> Self:
+        return BaseScenario._fill(self, fields)
+
+    def _check(self) -> None:
+        pass

@@ -4,12 +4,15 @@ import functools
 import hashlib
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from lawn_gym.city.maps import generate
-from lawn_gym.city.maps.raster import cells_of, centres, raster_shape
+from lawn_gym.city.maps.library import relief_of
+from lawn_gym.city.maps.raster import cells_of, centres, raster_shape, touched
+from lawn_gym.city.maps.relief import Source
+from lawn_gym.city.maps.roofs import LOWEST_ROOF, on_roofs
 from lawn_gym.city.model.ground import FAR
 from lawn_gym.support.checks import Array
 
@@ -17,7 +20,9 @@ MAX_STATIONS = 250
 MAX_SHADOWS = 500_000_000  # cells times stations, at two bytes each
 MAX_HEIGHT = 6000.0  # m
 
-Triples = tuple[tuple[float, float, float], ...]
+Places = tuple[tuple[float, float] | tuple[float, float, float], ...]
+# Each is a disc, or a polygon as its outline and its holes.
+Zones = tuple[tuple[float, float, float] | tuple[tuple[tuple[float, float], ...], ...], ...]
 
 
 class Survey(NamedTuple):
@@ -29,10 +34,10 @@ class Survey(NamedTuple):
     buildings: str | None
     max_building_height: float
     city_seed: int
-    stations: Triples | None
+    stations: Places | None
     num_stations: int | None
     station_height: float
-    no_fly: Triples | None
+    no_fly: Zones | None
     num_zones: int
     zone_radius: float
 
@@ -110,32 +115,61 @@ def check_load(shape: tuple[int, int], count: int) -> None:
 
 
 @functools.lru_cache(maxsize=64)
-def make_site(survey: Survey) -> Site:
+def make_site(survey: Survey, source: Source | None = None) -> Site:
+    """`source` is the user's map, if there is one."""
     size, cell, seed = np.full(2, survey.side, np.float64), survey.cell_size, survey.city_seed
     shape = raster_shape(size, cell)
     points, search = generate.station_grid(seed, size, survey.num_stations)
     check_load(shape, len(points if survey.stations is None else survey.stations))
-    heights = np.zeros(shape, np.float32)
-    if survey.buildings:
+    heights: Array = np.zeros(shape, np.float32)
+    if source:
+        heights = relief_of(source).heights
+    elif survey.buildings:
         district = generate.DISTRICTS[survey.buildings]
         blocks = generate.make_blocks(district, seed, size, survey.max_building_height)
         heights = generate.rasterise(blocks, centres(shape[1], cell), centres(shape[0], cell))
         points = generate.onto_roofs(points, search, blocks, survey.station_height)
-    if survey.stations is None:
+    if survey.stations is not None:
+        stations = _stand(survey, heights, source)
+    elif source:
+        ground = relief_of(source).ground(cell)
+        stations = on_roofs(points, search, heights, ground, cell, survey.station_height)
+    else:
         points = points.round(1)
         roofs = heights[cells_of(shape, cell, points)].astype(np.float64).round(1)
         tops = np.maximum(roofs + generate.MAST, survey.station_height)
         stations = np.column_stack([points, tops])
-    else:
-        stations = np.array(survey.stations, np.float64)
-    discs = np.array(survey.no_fly or (), np.float64).reshape(-1, 3)
+    forbidden, given = heights >= survey.corridor[0], []
+    for zone in survey.no_fly or ():
+        if isinstance(zone[0], tuple):
+            forbidden |= touched(cast(Any, zone), shape, cell)
+        else:
+            given.append(zone)
+    discs = np.array(given, np.float64).reshape(-1, 3)
     if survey.no_fly is None:
         discs = generate.make_discs(seed, size, survey.num_zones, survey.zone_radius)
-    site = Site(size, cell, heights, stations, discs, heights >= survey.corridor[0])
+    site = Site(size, cell, heights, stations, discs, forbidden)
     for array in (size, heights, stations, discs, site.forbidden):
         array.flags.writeable = False
     _check(site)
+    if (heights >= survey.corridor[0]).all():
+        raise ValueError(
+            f"corridor: its floor, {survey.corridor[0]:g} m, is under the whole map, whose lowest "
+            f"point is at {heights.min():g} m. Raise it, or set datum."
+        )
     return site
+
+
+def _stand(survey: Survey, heights: Array, source: Source | None) -> Array:
+    """The listed stations. One without a height is on its roof, or on a mast in the open."""
+    listed = survey.stations or ()
+    points = np.array([station[:2] for station in listed], np.float64)
+    cells = cells_of(heights.shape, survey.cell_size, points)
+    roofs = heights[cells].astype(np.float64).round(2)
+    bare = source and min(map(len, listed)) == 2
+    ground = relief_of(source).ground(survey.cell_size)[cells] if source and bare else 0.0
+    tops = roofs + np.where(roofs - ground < LOWEST_ROOF, survey.station_height, generate.MAST)
+    return np.array([(*station, top)[:3] for station, top in zip(listed, tops, strict=True)])
 
 
 def _check(site: Site) -> None:
