@@ -88,6 +88,16 @@ class City(World):
 
         draw_site(axes, scenario.site)
 
+    def maps(self, scenario: CityScenario) -> dict[str, Any]:
+        from lawn_gym.city.placing import maps_of
+
+        return maps_of(scenario)
+
+    def receive(self, maps: Mapping[str, Any]) -> None:
+        from lawn_gym.city.maps.library import receive
+
+        receive(maps)
+
     def summarise(self, scenario: CityScenario, episodes: Mapping[str, Array]) -> dict[str, float]:
         arrivals = {}
         if scenario.destinations is not None:

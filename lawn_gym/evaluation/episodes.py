@@ -34,6 +34,7 @@ class Job(NamedTuple):
     code: str  # the digest of lawn-gym's source
     files: str = ""  # the fingerprint of the policy's
     own: OwnTask | None = None
+    maps: dict[str, Any] | None = None  # so that a worker needs no map file
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -41,6 +42,7 @@ class Job(NamedTuple):
         return COLUMNS + world_of(self.task).totals + (OWN_COLUMNS if registered else ())
 
     def make_env(self) -> Any:
+        world_of(self.task).receive(self.maps or {})
         scenario = restore(self.task, self.scenario)
         return make_env(self.task, scenario, self.own, self.allocation, self.reward)
 

@@ -115,6 +115,8 @@ def write_outputs(folder: Path, results: Record, summary: list[list[Record]]) ->
 def rebuild(folder: Path) -> None:
     results = read_results(folder)
     try:
+        for case in results["cases"]:
+            world_of(case["task"]).receive(results.get("maps", {}))
         write_outputs(folder, results, summarise(results))
     except (LookupError, TypeError, AttributeError) as error:
         raise ValueError(

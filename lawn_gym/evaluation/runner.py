@@ -17,7 +17,7 @@ RESULTS_VERSION = 1
 _JOB_VERSION = 1
 # Fixed, so that no result depends on the number of workers.
 EPISODES_PER_JOB = 10
-_IN_FLIGHT = 1024
+_IN_FLIGHT, _BYTES_IN_FLIGHT = 1024, 250_000_000
 
 # A run's index, and one of its jobs.
 _Piece = tuple[int, Job]
@@ -50,7 +50,7 @@ def run_all(
                 else:
                     yield index, job
 
-    for (index, job), outcome in _play_all(missing(), executor):
+    for (index, job), outcome in _play_all(missing(), executor, _most_in_flight(runs)):
         if (file := file_of(index, job)) and "error" not in outcome:
             write_json(file, stamp("job", _JOB_VERSION, outcome), indent=None)
         keep(index, job, outcome)
@@ -63,7 +63,15 @@ def run_all(
         "cases": [case.describe() for case in cases],
         "runs": [tally.result() for tally in tallies],
     }
+    if maps := {key: packed for run in runs for key, packed in (run.job.maps or {}).items()}:
+        content["maps"] = maps
     return stamp("results", RESULTS_VERSION, content)
+
+
+def _most_in_flight(runs: Sequence[Run]) -> int:
+    """Each job carries its map, and a scheduler holds all that it was sent."""
+    largest = max(len(str(run.job.maps)) for run in runs)
+    return min(_IN_FLIGHT, max(_BYTES_IN_FLIGHT // largest, 64))
 
 
 def _read_job(file: Path | None) -> dict[str, Any] | None:
@@ -74,7 +82,7 @@ def _read_job(file: Path | None) -> dict[str, Any] | None:
 
 
 def _play_all(
-    pieces: Iterator[_Piece], executor: Executor | None
+    pieces: Iterator[_Piece], executor: Executor | None, most: int
 ) -> Iterator[tuple[_Piece, dict[str, Any]]]:
     if executor is None:
         yield from ((piece, play(piece[1])) for piece in pieces)
@@ -82,7 +90,7 @@ def _play_all(
     flying: dict[Any, _Piece] = {}
     try:
         while True:
-            for piece in itertools.islice(pieces, _IN_FLIGHT - len(flying)):
+            for piece in itertools.islice(pieces, most - len(flying)):
                 flying[executor.submit(play, piece[1])] = piece
             if not flying:
                 return

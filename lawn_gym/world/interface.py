@@ -81,6 +81,13 @@ class World(ABC):
     def summarise(self, scenario: Any, episodes: Mapping[str, Array]) -> dict[str, float]:
         """Those `columns` that apply, from `miss` and the `totals`, each (runs, episodes, K)."""
 
+    def maps(self, scenario: Any) -> dict[str, Any]:
+        """By key and as JSON, what a scenario takes from files, for places that lack them."""
+        return {}
+
+    def receive(self, maps: Mapping[str, Any]) -> None:  # noqa: B027
+        """Let this process use what `maps` gave in another."""
+
     def earned(self, info: Mapping[str, Array]) -> Array:
         """The capacity that counts for each UAV in a slot, in bit/s."""
         return info["outage_capacity"]
