@@ -158,7 +158,7 @@ WALL = [[0, y, 60] for y in range(-400, 401, 80)]
         ({"stations": [[900, 0, 90]]}, "off the map.*raise side"),
         ({"stations": [[0, 0, 90], [0, 0.5, 90]]}, "within 1 m of another"),
         ({"stations": []}, "takes 1 to 250"),
-        ({"stations": [[0, 0]]}, r"list of \[x, y, z\]"),
+        ({"stations": [[0]]}, r"list of \[x, y, z\]"),
         (
             ONE | {"no_fly": [[0, 0, 50]], "positions": [[10, 0]]},
             "in a no-fly zone. Move it by.* 40",

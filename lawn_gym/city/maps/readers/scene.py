@@ -141,7 +141,7 @@ def read(path: Path, source: Source) -> Relief:
         floor = min(low[2], 0.0) if abs(low[2]) < 50 else low[2]
         middles[bare] = floor
         notes.append(
-            f"{bare.mean():.1%} of the area has no mesh, and is taken as ground at z = {floor:.4g} m."
+            f"{bare.mean():.1%} of the area has no mesh, and is ground at z = {floor:.4g} m."
         )
     heights = with_spires(middles, highest, source.cell_size) - (source.datum or 0.0)
     return Relief(heights, (size[0], size[1]), source.origin, source.datum, True, notes)
