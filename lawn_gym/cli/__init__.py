@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from lawn_gym import __version__
-from lawn_gym.cli import leaderboard, listings, render, train
+from lawn_gym.cli import leaderboard, listings, record, render, train
 from lawn_gym.cli.spelling import SPELL
 
 __all__ = ["main"]
@@ -23,6 +23,7 @@ for _command in (
     leaderboard.report,
     listings.tasks,
     listings.scenario,
+    record.record,
     render.render,
     train.train,
 ):
