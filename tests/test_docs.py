@@ -1,3 +1,4 @@
+import json
 import re
 import runpy
 import shlex
@@ -22,7 +23,8 @@ def pages_with(language):
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize("page", pages_with("python"))
+# tests/libraries runs the code of the page that is left out.
+@pytest.mark.parametrize("page", [p for p in pages_with("python") if p.id != "libraries"])
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for text in blocks(page, "toml")[:1]:
@@ -73,3 +75,16 @@ def test_examples_run(name, expected, capsys, monkeypatch):
     monkeypatch.setattr(sys, "argv", [name, "3200"])
     runpy.run_path(str(ROOT / "agents" / "examples" / f"{name}.py"), run_name="__main__")
     assert re.search(expected, capsys.readouterr().out)
+
+
+def test_the_one_file_ppo_learns_and_reaches_the_leaderboard(cli, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["one_file_ppo", "38400", "LAWN-v0"])
+    file = ROOT / "agents" / "examples" / "one_file_ppo.py"
+    runpy.run_path(str(file), run_name="__main__")
+    printed = float(re.search(r"mine: (\S+)", capsys.readouterr().out)[1])
+    board = "--episodes", 20, "--workers", 1, "--json"
+    out = cli("leaderboard", *board, "--policy", f"mine={file}:load", "hover")[1]
+    scores = {row["policy"]: row["capacity"] / 1e6 for row in json.loads(out)["rows"]}
+    assert scores["mine"] == pytest.approx(printed, abs=0.05)
+    assert scores["mine"] > (scores["hover"] + scores["iws"]) / 2, scores
