@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt
 TORCH := $(shell grep '^torch==' constraints.txt)
 
-.PHONY: leaderboard test lint test-oldest
+.PHONY: leaderboard test lint test-oldest test-libraries
 
 leaderboard: .venv/.core
 	$(BIN)/lawn-gym leaderboard
@@ -24,6 +24,15 @@ test-oldest:
 		| sed 's/>=/==/' > build/oldest/pins.txt
 	build/oldest/bin/pip install --quiet -c build/oldest/pins.txt $(TORCH) -e '.[test]'
 	NUMBA_CACHE_DIR=$(CURDIR)/build/oldest/cache build/oldest/bin/pytest -q -n auto --maxprocesses 8
+
+# Runs docs/libraries.md in an environment of its own, since some libraries need older packages.
+test-libraries:
+	$(PYTHON) -m venv build/libraries
+	build/libraries/bin/pip install --quiet $(TORCH)
+	build/libraries/bin/pip freeze | grep '^torch==' > build/libraries/torch.txt
+	build/libraries/bin/pip install --quiet -c build/libraries/torch.txt \
+		-r tests/libraries/requirements.txt pytest hypothesis -e '.[train,multiagent]'
+	build/libraries/bin/pytest -q tests/libraries/check_page.py
 
 .venv/.core: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

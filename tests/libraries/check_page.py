@@ -1,0 +1,25 @@
+"""Runs docs/libraries.md against the real libraries. `make test-libraries` installs them."""
+
+import re
+import shlex
+
+import pytest
+
+from tests.helpers import ROOT, python
+
+PAGE = (ROOT / "docs" / "libraries.md").read_text("utf-8")
+SECTIONS = dict(re.findall(r"^## (.*)\n((?:(?!## ).*\n)*)", PAGE, re.M))
+
+
+@pytest.mark.parametrize("title", [title for title, text in SECTIONS.items() if "```" in text])
+def test_section(title, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "datasets"))
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", SECTIONS[title], re.S):
+        if language == "yaml":
+            (tmp_path / "zoo.yml").write_text(code)
+        elif language == "python":
+            exec(code, {})
+        else:
+            for program, *arguments in map(shlex.split, code.splitlines()):
+                python(*(["-m", "lawn_gym"] if program == "lawn-gym" else []), *arguments)
