@@ -79,7 +79,7 @@ def test_examples_run(name, expected, capsys, monkeypatch):
 
 def test_the_one_file_ppo_learns_and_reaches_the_leaderboard(cli, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", ["one_file_ppo", "38400", "LAWN-v0"])
+    monkeypatch.setattr(sys, "argv", ["one_file_ppo", "76800", "LAWN-v0"])
     file = ROOT / "agents" / "examples" / "one_file_ppo.py"
     runpy.run_path(str(file), run_name="__main__")
     printed = float(re.search(r"mine: (\S+)", capsys.readouterr().out)[1])

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -11,11 +12,11 @@ from stable_baselines3 import PPO
 
 import lawn_gym
 from lawn_gym.envs.own import find_task
-from lawn_gym.evaluation.seeds import VALIDATION
+from lawn_gym.evaluation.seeds import EVALUATION, VALIDATION
 from lawn_gym.training import learner
 from lawn_gym.training.recipe import read_recipe
 from tests.helpers import rollout
-from tests.test_training import QUICK, TINY
+from tests.test_training import QUICK, TINY, record, tiny
 
 MODULE = """
 import gymnasium as gym
@@ -185,3 +186,52 @@ def test_a_run_on_an_own_task_resumes_and_is_scored(mine, cli, refused, tmp_path
         )
         assert episode("run", mine(name))["capacity"] == pytest.approx(by_hand["capacity"], 1e-7)
         assert "needs the spaces" in refused("leaderboard", "--policy", "run", "--workers", 1)
+
+
+HOOK = """
+import lawn_gym
+
+class Dim(lawn_gym.Link):
+    def __init__(self, share=0.5):
+        self.share = share
+
+    def promise(self, slot):
+        return self.share * super().promise(slot)
+"""
+
+
+@pytest.mark.parametrize("inside", [False, True])
+def test_an_edited_hook_is_played_again(mine, cli, tmp_path, inside):
+    """It is named by a flag, or only in a text within the id's entry point."""
+    package = f"hooks_{tmp_path.name}"
+    (tmp_path / package).mkdir()
+    (tmp_path / package / "__init__.py").touch()
+    name = f"{package}.dim:Dim"
+    with next(tmp_path.glob("tasks_*.py")).open("a") as file:
+        file.write(f'gym.register("Dim-v0", lambda: core(link="{name}"))')
+    task = [mine("Dim")] if inside else ["LAWN-Gusty-v0", "--set", "duration=0.12", "--link", name]
+    found = []
+    for share in (0.5, 0.1):
+        (tmp_path / package / "dim.py").write_text(HOOK.replace("0.5", str(share)))
+        rows = json.loads(cli(*BOARD, *task, "--out", "out", "--json")[1])["rows"]
+        found.append(next(row for row in rows if row["policy"] == "hover"))
+    for row, share in zip(found, (0.5, 0.1), strict=True):
+        link = sys.modules[f"{package}.dim"].Dim(share)
+        env = gym.make("LAWN-Gusty-v0", duration=0.12, link=link)
+        flights = [rollout(env, lambda _: np.zeros(8), seed) for seed in EVALUATION[:2]]
+        expected = np.mean([flight["outage_capacity"].min(axis=1) for flight in flights])
+        assert row["own_task"] and row["capacity"] == pytest.approx(expected)
+        as_object = lawn_gym.evaluate("hover", **PLAIN, episodes=2, link=link, summary=True)
+        assert row["capacity"] in [other["capacity"] for other in as_object]
+    assert found[0]["capacity"] > found[1]["capacity"]
+
+
+def test_a_run_with_a_hook_resumes_with_it(mine, cli, tmp_path):
+    (tmp_path / "dimmed.py").write_text(HOOK)
+    assert cli(*tiny(tmp_path), "--steps", 40, "--link", "dimmed.py:Dim")[0] == 0
+    status, out, _ = cli("train", "--resume", "--steps", 80, "--out", "run")
+    more = "--seed", VALIDATION.start, "--episodes", 2, "--workers", 1, "--json"
+    rows = json.loads(cli(*out.split("lawn-gym ")[-1].split(), *more)[1])["rows"]
+    scores, stored = {row["policy"]: row["capacity"] for row in rows}, record(tmp_path)
+    assert status == 0 and rows[0]["link"].endswith(":Dim")
+    assert scores == pytest.approx({"iws": stored["iws"], "run": stored["curve"][-1]["capacity"]})

@@ -5,6 +5,7 @@ import dataclasses
 import re
 import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -86,6 +87,11 @@ def find_task(
     core = env.unwrapped
     if not isinstance(core, LawnEnv):
         raise ValueError(f"{name} is not built on a lawn-gym task; its core is {core}.")
+    # A wrapper or a hook may come from a module that no import statement there names.
+    for part in (*_own_layers(env), core.link, core.tracker):
+        if (home := type(part).__module__) not in ("builtins", "__main__"):
+            with suppress(modules.Missing):
+                _load(f"{home}:{type(part).__name__}", code)
     wrappers = tuple(wrapper_names(env))
     made = core.scenario, core.allocation, core._simulator.reward, wrappers, is_reshaped(env)
     env.close()
@@ -176,13 +182,17 @@ def _make_registered(name: str, spec: Any, keywords: dict[str, Any]) -> Any:
         raise ValueError(f"Making {name}{given}: {type(error).__name__}: {error}") from error
 
 
-def wrapper_names(env: Any) -> Iterator[str]:
+def wrapper_names(env: Any) -> list[str]:
+    return [type(layer).__name__ for layer in _own_layers(env)]
+
+
+def _own_layers(env: Any) -> Iterator[Any]:
     while isinstance(env, gymnasium.Wrapper):
         if type(env) not in (OrderEnforcing, PassiveEnvChecker):
-            yield type(env).__name__
+            yield env
         env = env.env
     if type(env) is not LawnEnv:
-        yield type(env).__name__
+        yield env
 
 
 def _change(name: str, core: LawnEnv, source: Any, fields: Mapping[str, Any]) -> Any:

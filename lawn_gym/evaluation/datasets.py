@@ -72,12 +72,12 @@ def _spec(job: Job, stage: Stage) -> Any:
     """What `recover_environment` will make."""
     spec, core = stage.env.spec, stage.core
     if not (job.own and job.own.name):
-        keywords = {"allocation": job.allocation, "reward": job.reward}
+        keywords: dict[str, Any] = {"allocation": job.allocation, "reward": job.reward}
         hooks = job.own.hooks if job.own else {}
         spec = gymnasium.make(job.task, scenario=core.scenario, **keywords, **hooks).spec
     try:
         spec.to_json()
-        if gymnasium.make(spec).unwrapped.scenario == core.scenario:
+        if gymnasium.make(spec).get_wrapper_attr("scenario") == core.scenario:
             return spec
     except (TypeError, ValueError, AttributeError):
         pass
@@ -126,4 +126,5 @@ def _episode(job: Job, stage: Stage, seed: int) -> EpisodeBuffer:
 
 
 def _stack(space: Any, items: list[Any]) -> Any:
-    return concatenate(space, items, create_empty_array(space, len(items)))
+    out: Any = create_empty_array(space, len(items))
+    return concatenate(space, items, out)

@@ -36,8 +36,8 @@ class _Watched(Simulator):
     forced: Array | None = None  # stands in for the action that comes through the wrappers
     pinned = False
 
-    def step(self, actions: Array) -> None:
-        super().step(actions if self.forced is None else self.forced)
+    def step(self, actions: Array, observed: bool = True) -> None:
+        super().step(actions if self.forced is None else self.forced, observed)
         self.slots.append(Slot(float(self.rewards()[0]), self.info(self.holders, 0)))
 
     def _prepare(self, scenarios: Mapping[int, Any]) -> dict[int, Any]:

@@ -109,7 +109,7 @@ def fit_to(name: object, network: Network, env: Any) -> Any:
         return fit_network(name, network, core.scenario, core.allocation)
     seen, given = env.observation_space, env.action_space
     fits = network.shapes(1) == ((spaces.flatdim(seen),), (spaces.flatdim(given),))
-    if not fits or list(wrapper_names(env)) != own["wrappers"]:
+    if not fits or wrapper_names(env) != own["wrappers"]:
         raise _other_spaces(name, own)
     return lambda observation: stretch(
         network(np.asarray(spaces.flatten(seen, observation))[None], core.world)[0], given
