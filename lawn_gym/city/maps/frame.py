@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,17 @@ def to_local(origin: Origin, degrees: Array) -> Array:
 
 def to_degrees(origin: Origin, points: Array) -> Array:
     return np.column_stack(_projector(origin)(*points[:, :2].T.tolist(), inverse=True))
+
+
+def somewhere(origin: Origin | None) -> Origin:
+    """The origin for a format that must have one."""
+    if origin is None:
+        warnings.warn(
+            "This city has no place on Earth, so it is put at longitude 0, latitude 0. Set "
+            "origin = [longitude, latitude] to move it.",
+            stacklevel=1,
+        )
+    return origin or (0.0, 0.0)
 
 
 def check_degrees(degrees: Array) -> None:
