@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lawn_gym.city.tasks import TASKS
 from lawn_gym.support.checks import Array
-from lawn_gym.world.interface import Column, World
+from lawn_gym.world.interface import Column, Drawn, World
 
 if TYPE_CHECKING:
     from lawn_gym.city.scenario import CityScenario
@@ -97,6 +98,32 @@ class City(World):
         from lawn_gym.city.maps.library import receive
 
         receive(maps)
+
+    def files(self, scenario: CityScenario) -> list[Path]:
+        return [Path(str(scenario.buildings))] if scenario.map_hash else []
+
+    def coverage(self, scenario: CityScenario, points: object, epsilon: object) -> dict[str, Array]:
+        from lawn_gym.city.coverage import coverage
+
+        return coverage(scenario, points, epsilon)
+
+    def coverage_map(self, scenario: CityScenario, *asked: Any, **named: Any) -> Drawn:
+        from lawn_gym.city.coverage_map import CoverageMap
+
+        return CoverageMap(scenario, *asked, **named)
+
+    def replay(self, scenario: CityScenario, flights: Mapping[str, Mapping[str, Array]]) -> str:
+        from lawn_gym.city.replay import page
+
+        return page(scenario, flights)
+
+    def on_earth(self, scenario: CityScenario, points: Array, needed: bool) -> dict[str, Array]:
+        from lawn_gym.city.maps.frame import somewhere, to_degrees
+
+        if not (needed or scenario.origin):
+            return {}
+        longitude, latitude = to_degrees(somewhere(scenario.origin), points).round(8).T
+        return {"longitude": longitude, "latitude": latitude}
 
     def summarise(self, scenario: CityScenario, episodes: Mapping[str, Array]) -> dict[str, float]:
         arrivals = {}
