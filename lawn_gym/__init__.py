@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from lawn_gym.city.scenario import CityScenario
     from lawn_gym.envs import parallel_env
     from lawn_gym.evaluation import evaluate
+    from lawn_gym.evaluation.points import coverage
     from lawn_gym.training import sb3_vec_env
     from lawn_gym.world.hooks import Link, Tracker
     from lawn_gym.world.records import PromiseSlot, RealiseSlot, UpdateSlot
@@ -34,6 +35,7 @@ __all__ = [
     "Tracker",
     "UpdateSlot",
     "allocate",
+    "coverage",
     "evaluate",
     "outage_capacity",
     "outage_probability",
@@ -51,6 +53,7 @@ _HOMES = {
     "Tracker": "world.hooks",
     "UpdateSlot": "world.records",
     "allocate": "cell.budgets",
+    "coverage": "evaluation.points",
     "evaluate": "evaluation",
     "outage_capacity": "cell.outage",
     "outage_probability": "cell.outage",

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from lawn_gym import __version__
-from lawn_gym.cli import leaderboard, listings, record, render, train
+from lawn_gym.cli import coverage, leaderboard, listings, record, render, train
 from lawn_gym.cli.spelling import SPELL
 
 __all__ = ["main"]
@@ -19,6 +19,7 @@ _app = typer.Typer(
     rich_markup_mode=None,
 )
 for _command in (
+    coverage.coverage,
     leaderboard.leaderboard,
     leaderboard.report,
     listings.tasks,
