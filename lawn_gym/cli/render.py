@@ -2,6 +2,8 @@
 
 import io
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,13 +14,19 @@ from lawn_gym.cli import options
 from lawn_gym.evaluation.seeds import EVALUATION
 from lawn_gym.support.checks import Array
 from lawn_gym.support.storage import write_atomically
+from lawn_gym.tasks import world_of
 
 _MAX_FRAMES, _MAX_PANELS = 75, 12
+_RECORDS = (".html", ".csv", ".geojson")
 
 
 def render(
     out: Annotated[
-        Path, Option(metavar="FILE", help="A .gif of the flight, or a .png of its end.")
+        Path,
+        Option(
+            metavar="FILE",
+            help="A .gif, a .png of the end, an .html replay, or paths as .csv or .geojson.",
+        ),
     ] = Path("flight.gif"),
     task: options.Task = None,
     policies: options.Policies = None,
@@ -33,8 +41,10 @@ def render(
     from lawn_gym.evaluation import episodes, plan, sources
     from lawn_gym.policies.catalogue import shipped
 
-    if out.suffix.lower() not in (".gif", ".png"):
-        raise ValueError(f"--out must end in .gif or .png, not {out.name!r}.")
+    if out.suffix.lower() not in (".gif", ".png", *_RECORDS):
+        raise ValueError(
+            f"--out must end in .gif or .png, or in {', '.join(_RECORDS)}, not {out.name!r}."
+        )
     case = options.choose_case(
         task, file, options.read_changes(changes), link=link, tracker=tracker
     )
@@ -44,6 +54,9 @@ def render(
         raise ValueError(f"One picture holds up to {_MAX_PANELS} policies. Name fewer.")
     seeds, slots = plan.seed_range(seed, 1), case.scenario.num_slots
     jobs = [plan.plan_run(0, case, entrant, seeds, allocation, None).job for entrant in entrants]
+    if out.suffix.lower() in _RECORDS:
+        _write_record(out, case.scenario, jobs)
+        return
     shown = episodes.traced_slots(slots, _MAX_FRAMES if out.suffix.lower() == ".gif" else 1)
     with options.progress_bar() as bar:
         films = [_film(job, shown) for job in bar.track(jobs, description="Policies")]
@@ -53,6 +66,32 @@ def render(
     print(f"Wrote {out}.")
 
 
+def _write_record(out: Path, scenario: Any, jobs: list[Any]) -> None:
+    from lawn_gym.evaluation import flights
+
+    world, flown = world_of(scenario), dict[str, Any]()
+    if out.resolve() in world.files(scenario):
+        raise ValueError(f"--out {out} is the scenario's own map. Choose another name.")
+    write: Any = {".html": world.replay, ".csv": flights.as_csv, ".geojson": flights.as_geojson}
+    with options.progress_bar() as bar:
+        for job in bar.track(jobs, description="Policies"):
+            label = job.entrant.label
+            with _blaming(job):
+                flown[f"{label} ({len(flown) + 1})" if label in flown else label] = flights.record(
+                    job
+                )
+    write_atomically(out, write[out.suffix.lower()](scenario, flown))
+    print(f"Wrote {out}.")
+
+
+@contextmanager
+def _blaming(job: Any) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # The policy is anyone's code.
+        raise RuntimeError(f"{job.entrant.label} failed. {type(error).__name__}: {error}") from None
+
+
 def _film(job: Any, shown: range) -> list[Array]:
     from lawn_gym.evaluation.episodes import begin, make_actor
     from lawn_gym.evaluation.stage import Stage
@@ -60,7 +99,7 @@ def _film(job: Any, shown: range) -> list[Array]:
     env, frames = job.make_env(), []
     core = env.unwrapped
     viewer = core.world.viewer(core.scenario, core.ceiling, window=False, title=job.entrant.label)
-    try:
+    with _blaming(job):
         stage = Stage(env, make_actor(job))
         begin(job, stage, job.seeds[0])
         viewer.start(stage.truth())
@@ -70,8 +109,6 @@ def _film(job: Any, shown: range) -> list[Array]:
                 frames.append(viewer.draw())
         if index not in shown:
             frames.append(viewer.draw())
-    except Exception as error:  # The policy is anyone's code.
-        raise RuntimeError(f"{job.entrant.label} failed. {type(error).__name__}: {error}") from None
     return frames
 
 

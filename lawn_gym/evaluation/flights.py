@@ -1,0 +1,70 @@
+"""One episode, slot by slot, and its paths as CSV and GeoJSON."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from lawn_gym.evaluation.episodes import Job, begin, make_actor
+from lawn_gym.evaluation.formats import to_csv
+from lawn_gym.evaluation.stage import Stage
+from lawn_gym.support.checks import Array
+from lawn_gym.support.storage import stamp
+from lawn_gym.tasks import world_of
+
+MAX_POINTS = 5_000_000  # slots times UAVs
+_PATHS_VERSION = 1
+# The entries of `info` that are kept, where a world has them.
+_KEPT = ("outage_capacity", "rate", "outage", "station", "line_of_sight", "breach")
+
+# By policy: `time`, (slots,), and `true_position` and the kept entries, (slots, K, ...).
+Flights = Mapping[str, Mapping[str, Array]]
+
+
+def record(job: Job) -> dict[str, Array]:
+    stage = Stage(job.make_env(), make_actor(job))
+    scenario = stage.core.scenario
+    if scenario.num_slots * scenario.num_uavs > MAX_POINTS:
+        raise ValueError(f"A path file holds up to {MAX_POINTS:,} points. Shorten the flight.")
+    begin(job, stage, job.seeds[0])
+    slots = [
+        {name: np.array(info[name]) for name in ("true_position", *_KEPT) if name in info}
+        for _, info in stage.slots()
+    ]
+    time = ((np.arange(len(slots)) + 1) * scenario.slot_duration).round(9)
+    return {"time": time} | {name: np.array([slot[name] for slot in slots]) for name in slots[0]}
+
+
+def _paths(
+    scenario: Any, flights: Flights, placed: bool
+) -> Iterator[tuple[str, int, dict[str, Any]]]:
+    """Each policy's UAVs, with their columns as lists."""
+    for label, flight in flights.items():
+        for uav in range(scenario.num_uavs):
+            path = flight["true_position"][:, uav]
+            columns = {"time": flight["time"]} | dict(zip("xyz", path.round(3).T, strict=False))
+            columns |= world_of(scenario).on_earth(scenario, path, placed)
+            columns |= {name: flight[name][:, uav] for name in _KEPT if name in flight}
+            yield label, uav, {name: values.tolist() for name, values in columns.items()}
+
+
+def as_csv(scenario: Any, flights: Flights) -> Iterator[str]:
+    rows = (
+        {"policy": label, "uav": uav} | dict(zip(columns, values, strict=True))
+        for label, uav, columns in _paths(scenario, flights, False)
+        for values in zip(*columns.values(), strict=True)
+    )
+    return to_csv(rows, ["policy", "uav", *next(_paths(scenario, flights, False))[2]])
+
+
+def as_geojson(scenario: Any, flights: Flights) -> str:
+    features = []
+    for label, uav, columns in _paths(scenario, flights, True):
+        line = list(zip(*(columns.pop(n) for n in ("longitude", "latitude", "z")), strict=True))
+        del columns["x"], columns["y"]
+        geometry = {"type": "LineString", "coordinates": line * (2 if len(line) == 1 else 1)}
+        about = {"policy": label, "uav": uav, "mean_capacity": np.mean(columns["outage_capacity"])}
+        features.append({"type": "Feature", "properties": about | columns, "geometry": geometry})
+    content = stamp("paths", _PATHS_VERSION, {"type": "FeatureCollection", "features": features})
+    return json.dumps(content, allow_nan=False)
