@@ -1,0 +1,104 @@
+"""Line of sight and link gain against Sionna RT's ray tracer, on Munich and San Francisco."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import lawn_gym
+import sionna_scenes
+from common import make_parser, markdown, report
+from lawn_gym.city import constants
+from lawn_gym.city.model.antenna import aimed_gain
+from lawn_gym.settings.fields import LIGHT_SPEED
+
+PAGE = "docs/maps.md"
+LEAST_AGREEMENT, MOST_DECIBELS = 0.97, 0.5
+PRICED = 500  # points whose gain is compared, which takes the whole array
+
+
+def corridor_points(scenario, count: int) -> np.ndarray:
+    site, (floor, top) = scenario.site, scenario.corridor
+    points = np.random.default_rng(0).uniform(
+        [*-site.size / 2, floor], [*site.size / 2, top], (2 * count, 3)
+    )
+    return points[site.zone_distance(points) >= 0][:count]
+
+
+def trace(python: str, scenario, points: np.ndarray, bearings: np.ndarray) -> dict:
+    with tempfile.TemporaryDirectory() as folder:
+        question, answer = Path(folder, "question.npz"), Path(folder, "answer.npz")
+        np.savez(
+            question,
+            scene=scenario.buildings,
+            frequency=LIGHT_SPEED / scenario.wavelength,
+            stations=scenario.site.stations,
+            bearings=bearings,
+            tilt=np.radians(scenario.panel_tilt),
+            antennas=scenario.antennas_per_side,
+            points=points,
+            priced=PRICED,
+        )
+        script = Path(__file__).with_name("sionna_trace.py")
+        subprocess.run([python, script, question, answer], check=True)
+        with np.load(answer) as found:
+            return dict(found)
+
+
+def gain_gap(scenario, points, bearings, both, traced) -> float:
+    """The largest difference in dB, over the links that both see, on the panel that faces each."""
+    offsets = (points[:, None] - scenario.site.stations)[both]
+    panels = np.cos(np.arctan2(offsets[:, 1], offsets[:, 0])[:, None] - bearings).argmax(1)
+    c = constants.pack(scenario).view(np.recarray)[0]
+    ours = c.link_gain * scenario.noise_density * np.array([aimed_gain(c, o) for o in offsets])
+    return abs(10 * np.log10(ours / traced[both][np.arange(len(panels)), panels])).max()
+
+
+def compare(python: str, name: str, count: int) -> tuple[list[list[str]], bool, str]:
+    usual = sionna_scenes.scenario(name)
+    # The corridor is mostly in sight, so the same stations also face one nearer the roofs.
+    fixed = usual.replace(stations=usual.site.stations, destinations=None)
+    corridors = fixed, fixed.replace(corridor=[height / 2 for height in usual.corridor])
+    points = np.concatenate([corridor_points(scenario, count) for scenario in corridors])
+    bearings = np.radians(usual.panel_bearing + np.array([0, 120, 240]))
+    traced, rows, met = trace(python, usual, points, bearings), [], True
+    for index, scenario in enumerate(corridors):
+        part = slice(index * count, (index + 1) * count)
+        for cell in (usual.cell_size, usual.cell_size / 2):
+            ours = lawn_gym.coverage(scenario.replace(cell_size=cell), points[part])
+            ours, theirs, gap = ours["line_of_sight"], traced["seen"][part], None
+            if not rows:
+                both = (ours & theirs)[:PRICED]
+                gap = gain_gap(usual, points[:PRICED], bearings, both, traced["gains"])
+            same = ours == theirs
+            shares = ~theirs, same, same.all(1), ours & ~theirs, ~ours & theirs
+            head = [name.replace("_", " ").title(), "{:g}–{:g} m".format(*scenario.corridor)]
+            tail = "" if gap is None else f"{gap:.5f} dB"
+            rows.append([*head, f"{cell:g} m", *(f"{s.mean():.2%}" for s in shares), tail])
+            met &= same.mean() >= LEAST_AGREEMENT and (gap or 0) <= MOST_DECIBELS
+    return rows, met, str(traced["version"])
+
+
+def main() -> None:
+    parser = make_parser(__doc__, PAGE)
+    parser.add_argument("--python", default=sys.executable, help="a Python that has sionna-rt")
+    parser.add_argument("--points", type=int, default=2500, help=f"{PRICED} or more")
+    arguments = parser.parse_args()
+    found = [compare(arguments.python, name, arguments.points) for name in sionna_scenes.CITIES]
+    header = ["City", "Corridor", "Cells", "Links that Sionna blocks", "Links that agree"]
+    header += ["Points where all four agree", "Only we see", "Only Sionna sees", "Largest gain gap"]
+    table = markdown(header, [row for rows, _, _ in found for row in rows])
+    about = (
+        f"Sionna RT {found[0][2]}. Each row has {arguments.points:,} random points outside no-fly "
+        f"zones, with a link to each of four stations.\nGains are those of the seen links of "
+        f"{PRICED} points. {sionna_scenes.CREDIT}"
+    )
+    report(PAGE, "sionna", f"{table}\n\n{about}", arguments.publish)
+    if not all(met for _, met, _ in found):
+        raise SystemExit(f"Under {LEAST_AGREEMENT:.0%} of links agree, or a gain is too far off.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,46 @@
+"""Sionna RT's side of sionna_compare.py. It needs no lawn-gym, so it can have its own venv."""
+
+import sys
+
+import numpy as np
+from sionna import rt
+
+_BATCH = 500
+
+
+def gains(scene, points: np.ndarray) -> np.ndarray:
+    """The direct path's power gain, (points, transmitters), with a matched beam; 0 if blocked."""
+    solver, parts = rt.PathSolver(), []
+    for start in range(0, len(points), _BATCH):
+        for name in list(scene.receivers):
+            scene.remove(name)
+        for number, point in enumerate(points[start : start + _BATCH].tolist()):
+            scene.add(rt.Receiver(f"rx{number}", position=point))
+        paths = solver(scene, max_depth=0, samples_per_src=1, max_num_paths_per_src=10 * _BATCH)
+        power = sum(part.numpy().astype(float) ** 2 for part in paths.a)
+        parts.append(power.sum((1, 3, 4)))
+    return np.concatenate(parts)
+
+
+def array(side: int, pattern: str, polarization: str):
+    return rt.PlanarArray(num_rows=side, num_cols=side, pattern=pattern, polarization=polarization)
+
+
+def main(question: str, answer: str) -> None:
+    asked = np.load(question)
+    scene = rt.load_scene(str(asked["scene"]))
+    scene.frequency = float(asked["frequency"])
+    # Both polarisations, since lawn-gym has no mismatch between them.
+    scene.rx_array, scene.tx_array = array(1, "iso", "VH"), array(1, "tr38901", "V")
+    tilt = float(asked["tilt"])
+    for number, station in enumerate(asked["stations"].tolist()):
+        for panel, bearing in enumerate(asked["bearings"].tolist()):
+            scene.add(rt.Transmitter(f"tx{number}-{panel}", station, [bearing, -tilt, 0]))
+    seen = gains(scene, asked["points"])[:, ::3] > 0
+    scene.tx_array = array(int(asked["antennas"]), "tr38901", "V")
+    found = gains(scene, asked["points"][: int(asked["priced"])])
+    np.savez(answer, seen=seen, gains=found.reshape(len(found), -1, 3), version=rt.__version__)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
