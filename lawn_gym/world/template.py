@@ -1,12 +1,15 @@
 """A scenario as a file to edit."""
 
 import json
+import re
 from typing import Any
 
 import numpy as np
 
 from lawn_gym.settings.fields import rules_of, unit_of
 from lawn_gym.world.scenario import FORMAT_VERSION, BaseScenario
+
+_HALVES = r"\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}"
 
 
 def template(task: str, scenario: BaseScenario) -> str:
@@ -22,6 +25,10 @@ def template(task: str, scenario: BaseScenario) -> str:
     for name, field in kind.model_fields.items():
         value, unit = getattr(scenario, name), unit_of(kind, name)
         text = json.dumps("none" if value is None else _confirmed(scenario, name))
+        # JSON escapes an emoji as two halves, which TOML refuses.
+        text = re.sub(
+            _HALVES, lambda pair: "\\U" + format(ord(json.loads(f'"{pair[0]}"')), "08x"), text
+        )
         # Lists that follow num_uavs stay commented out, so that it can change alone.
         follows = name in ("epsilon", "positions") or value is None
         mark = "# " if follows and value == getattr(base, name) else ""
