@@ -46,7 +46,8 @@ def _paths(
             columns = {"time": flight["time"]} | dict(zip("xyz", path.round(3).T, strict=False))
             columns |= world_of(scenario).on_earth(scenario, path, placed)
             columns |= {name: flight[name][:, uav] for name in _KEPT if name in flight}
-            yield label, uav, {name: values.tolist() for name, values in columns.items()}
+            # Flags become 0 and 1, since GeoPandas cannot open a list of booleans.
+            yield label, uav, {name: (1 * values).tolist() for name, values in columns.items()}
 
 
 def as_csv(scenario: Any, flights: Flights) -> Iterator[str]:
