@@ -138,6 +138,12 @@ def settle(draft: Any, fields: Mapping[str, Any]) -> dict[str, Any]:
             with blaming(value.label):
                 local = _localise(value.places, settled.get("origin"), size, name == "no_fly")
                 settled[name] = _zones(local) if name == "no_fly" else _points(local, source)
+            if name == "stations" and any(p.sizes.get("z", 0) > draft.corridor[1] for p in local):
+                warnings.warn(
+                    f"{value.label}: a station is above the corridor. Its z or altitude counts "
+                    "from the datum, not from the sea; if it is an elevation, leave it out.",
+                    stacklevel=2,
+                )
             names = tuple(place.name for place in value.places)
             if name == "stations" and any(names) and not settled.get("station_names"):
                 settled["station_names"] = names

@@ -39,6 +39,7 @@ _FILLERS = (
     r"m|ft|km|nm|met(er|re)s?|feet|deg(rees?)?|dd|decimal|wgs|84|in|site|station|antenna|tower"
 )
 _HEIGHT_LIKE = r"height|hgt|\balt|elev|amsl|\bagl|h[oö]he|hauteur|altura"
+_SIZES: tuple[str, ...] = ("z", "height", "mast", "radius")
 _DEGREES = {"longitude": "ew", "latitude": "ns"}
 
 
@@ -124,8 +125,10 @@ def _values(where: str, row: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def _described(where: str, degrees: bool, rings: list[Array], values: dict[str, Any]) -> Place:
-    sizes = {kind: values[kind] for kind in ("z", "height", "mast", "radius") if kind in values}
-    name = " ".join(str(values.get("name", values.get("id", ""))).split())[:100]
+    sizes = {kind: values[kind] for kind in _SIZES if kind in values}
+    name = re.sub(r"[\s\x00-\x1f]+", " ", str(values.get("name", values.get("id", "")))).strip()[
+        :100
+    ]
     return Place(f"{where} ({name})" if name else where, degrees, rings, sizes, name)
 
 
@@ -174,7 +177,7 @@ def _read_shapes(path: Path) -> list[Place]:
     places = []
     for number, (shape, row) in enumerate(zip(shapes[: MAX_PLACES + 1], attributes, strict=False)):
         where, outlines = f"feature {number + 1}", polygons[owners == number]
-        used = ("name", "id") if len(outlines) else ("name", "id", "z", "height", "mast", "radius")
+        used = ("name", "id") if len(outlines) else ("name", "id", *_SIZES)
         values = _values(where, {key: value for key, value in row.items() if meaning(key) in used})
         for polygon in outlines:
             rings = [shapely.get_coordinates(ring)[:-1] for ring in shapely.get_rings(polygon)]
@@ -236,7 +239,8 @@ def _read_table(path: Path) -> list[Place]:
                 f"line {line} has more cells than the header. Put quotes round any cell that "
                 f"holds a {separator!r}"
             )
-        if row == header or (row[0].startswith("#") and is_blank(row[kinds.index(axes[1])])):
+        remark = row[0].startswith("#") and is_blank(row[kinds.index(axes[1])])
+        if remark or row == header or plain(row[0]).rstrip(":") in ("total", "sum"):
             continue
         if all(is_blank(row[kinds.index(axis)]) for axis in axes):
             skipped.append(str(line))

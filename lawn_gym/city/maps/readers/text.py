@@ -5,6 +5,7 @@ import math
 import numbers
 import re
 import unicodedata
+import warnings
 from pathlib import Path
 
 FOOT = 0.3048
@@ -48,7 +49,9 @@ def read_text(path: Path, limit: int) -> str:
     try:
         return raw.decode(json.detect_encoding(raw))
     except UnicodeDecodeError:  # Code pages agree on digits, so only a name can suffer.
-        return raw.decode("cp1252", "replace")
+        warnings.warn(f"{path.name} is not UTF-8, so accents in names may be wrong.", stacklevel=2)
+        mostly = not raw.decode("utf-8", "ignore").isascii()
+        return raw.decode("utf-8-sig" if mostly else "cp1252", "replace")
 
 
 def plain(value: object) -> str:
