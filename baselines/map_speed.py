@@ -1,4 +1,4 @@
-"""The time and memory that a user's map takes to load, first from its file and then from the cache."""
+"""The time and memory that a user's map takes to load, from its file and from the cache."""
 
 import json
 import os
@@ -22,7 +22,8 @@ file, side, stations = sys.argv[1:]
 wall, cpu = time.perf_counter(), time.process_time()
 env = gymnasium.make("LAWN-City-v0", buildings=file, side=side, num_stations=stations)
 env.reset(seed=0)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+peak *= 1 if sys.platform == "darwin" else 1024
 print(time.perf_counter() - wall, time.process_time() - cpu, peak)
 """
 
@@ -67,9 +68,9 @@ def main() -> None:
         "Memory",
     ]
     about = (
-        "Times run from `gym.make` on a GeoJSON file to the end of the first `reset`, with processor time "
-        "in brackets,\nin a new process that has loaded the kernels. Memory is that whole process's "
-        f"peak. On {hardware()}."
+        "Times run from `gym.make` on a GeoJSON file to the end of the first `reset`, with "
+        "processor time in brackets,\nin a new process that has loaded the kernels. Memory is "
+        f"that whole process's peak. On {hardware()}."
     )
     report(PAGE, "loading", f"{markdown(header, rows)}\n\n{about}", arguments.publish)
 

@@ -81,4 +81,4 @@ def unpack(packed: dict[str, Any]) -> Relief:
     heights = (steps.cumsum(1) / 100).astype(np.float32)
     heights.flags.writeable = False
     origin = fields["origin"] and tuple(fields["origin"])
-    return Relief(**fields | {"heights": heights, "side": tuple(fields["side"]), "origin": origin})
+    return Relief(**fields)._replace(heights=heights, side=tuple(fields["side"]), origin=origin)

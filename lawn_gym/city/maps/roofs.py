@@ -38,5 +38,5 @@ def on_roofs(
         row, column = np.unravel_index(score.argmax(), score.shape)
         spot = rows[row], columns[column]
         top = max(float(heights[spot]) + MAST, float(ground[spot]) + height)
-        stations.append((xs[spot[1]], ys[spot[0]], round(top, 2)))
+        stations.append((float(xs[spot[1]]), float(ys[spot[0]]), round(top, 2)))
     return np.array(stations)

@@ -32,7 +32,7 @@ def read(path: Path, source: Source) -> Relief:
     require_extra("maps", "geopandas", "rasterio")
     import shapely
 
-    column, names = source.height_column, {}
+    column, names = source.height_column, dict[str, str]()
     known = {*_HEIGHTS, *_LEVELS, *_KINDS, "other_tags", _fold(column or "")}
     shapes, attributes = read_features(
         path, source.crs, lambda name: names.setdefault(name, _fold(name)) in known

@@ -61,7 +61,7 @@ def read_triangles(path: Path) -> Array:
     from trimesh.exchange.ply import load_ply
 
     meshes, parts = _meshes(path), [np.zeros((0, 3, 3))]
-    declared = np.sum([_declared(file) for file, _ in meshes] or [(0, 0)], axis=0, dtype=float)
+    declared = np.sum([_declared(file) for file, _ in meshes] or [[0, 0]], axis=0, dtype=float)
     if declared[0] > 3 * MAX_TRIANGLES or declared[1] > MAX_TRIANGLES:
         raise ValueError(
             f"its meshes have {declared[0]:,.0f} vertices and {declared[1]:,.0f} faces, and the "

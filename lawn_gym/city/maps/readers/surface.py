@@ -53,7 +53,7 @@ def _read(file: Any, source: Source) -> Relief:
         raise ValueError(f"it has {file.count} bands, like a picture. Give one band of elevations")
     system = coordinate_system(file.crs.to_wkt() if file.crs else source.crs)
     pixels = np.array([(0, 0), (1, 0), (0, 1), (1, 1)]) * (file.width, file.height)
-    corners = as_degrees(system, np.column_stack(file.transform * pixels.T))
+    corners = as_degrees(system, _applied(file.transform, pixels))
     origin = source.origin or frame.centre_of(corners)
     # The grid's north is seldom true north. This rectangle lies inside the turned one.
     local = np.sort(frame.to_local(origin, corners), axis=0)
@@ -82,6 +82,11 @@ def _read(file: Any, source: Source) -> Relief:
     return Relief(heights - datum, (size[0], size[1]), origin, datum, True, notes)
 
 
+def _applied(transform: Any, points: Array) -> Array:
+    matrix = np.reshape(transform[:6], (2, 3))
+    return points @ matrix[:, :2].T + matrix[:, 2]
+
+
 def _resample(
     file: Any, system: Any, origin: frame.Origin, shape: tuple[int, int], cell: float
 ) -> list[Array]:
@@ -100,11 +105,13 @@ def _resample(
         values *= file.scales[0] * _unit(file, system)
     values += file.offsets[0] * _unit(file, system)
     values[(values < _LOWEST) | (values > _HIGHEST)] = np.nan
+    east, north = _applied(file.transform, np.array([window.col_off, window.row_off]))
+    a, b, _, d, e, _ = file.transform[:6]
     for raster, method in zip(rasters, (Resampling.nearest, Resampling.max), strict=True):
         reproject(
             values,
             raster,
-            src_transform=file.window_transform(window),
+            src_transform=Affine(a, b, east, d, e, north),
             src_crs=system.to_2d().to_wkt(),
             src_nodata=np.nan,
             dst_transform=Affine(cell, 0, -half[0], 0, -cell, half[1]),
@@ -125,7 +132,7 @@ def _window(file: Any, system: Any, origin: frame.Origin, half: Array) -> Any:
     points = np.array(to_file.transform(*rim.T))
     if not np.isfinite(points).all():
         return None
-    pixels, whole = np.column_stack(~file.transform * points), (file.width, file.height)
+    pixels, whole = _applied(~file.transform, points.T), (file.width, file.height)
     first = np.floor(pixels.min(0) - 1).clip(0, whole).astype(int)
     extent = np.ceil(pixels.max(0) + 1).clip(0, whole).astype(int) - first
     # A block is unpacked whole, however little of it is wanted.
