@@ -14,6 +14,11 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "agg"
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_map_cache(tmp_path_factory):
+    os.environ["LAWN_GYM_CACHE"] = str(tmp_path_factory.mktemp("maps"))
+
+
 @pytest.fixture(scope="session")
 def reference():
     return json.loads(Path(__file__).with_name("reference-values.json").read_text())
