@@ -3,13 +3,15 @@
 import json
 from collections import Counter
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
-from lawn_gym import Scenario
+from lawn_gym import CityScenario, Scenario
 from lawn_gym.cell.world import Cell
 from lawn_gym.training import learner
 from lawn_gym.training.recipe import read_recipe
+from lawn_gym.training.variety import training_scenarios
 from tests.helpers import SHORT
 from tests.test_training import QUICK, TINY, record, tiny
 
@@ -43,13 +45,35 @@ def test_listed_scenarios_start_from_their_base_or_else_from_the_runs(tmp_path):
     assert copies == [gusty, own.replace(altitude=50), gusty]
 
 
+def test_many_cities_with_files_beside_their_scenario(tmp_path):
+    (tmp_path / "sites").mkdir()
+    (tmp_path / "sites/masts.csv").write_text("x,y,z\n-100,0,75\n100,0,75\n")
+    (tmp_path / "sites/a.toml").write_text('stations = "masts.csv"')
+    text = 'task = "LAWN-City-v0"\nstreams = 18\nscenarios = ["sites/a.toml"]\n'
+    (tmp_path / "recipe.toml").write_text(text + "vary = { city_seed = { from = 1, to = 3 } }")
+    recipe = read_recipe(tmp_path / "recipe.toml", {})
+    copies = training_scenarios(recipe, CityScenario(), 3)
+    assert sorted(city.city_seed for city in copies) == [1, 2, 3]
+    assert {city.stations for city in copies} == {((-100, 0, 75), (100, 0, 75))}
+    batch = gym.make_vec("LAWN-City-v0", 3, scenario=copies)
+    batch.reset(seed=0)
+    observations = batch.step(np.full(batch.action_space.shape, 0.5))[0]
+    for seed, city in enumerate(copies):
+        env = gym.make("LAWN-City-v0", scenario=city)
+        env.reset(seed=seed)
+        assert (env.step(np.full(env.action_space.shape, 0.5))[0] == observations[seed]).all()
+
+
 def test_a_varied_run_resumes_without_its_files(cli, tmp_path):
     (tmp_path / "a.json").write_text(json.dumps({"altitude": 50}))
     more = 'scenarios = ["a.json", {}]\nvary = { total_power = [1, 2] }'
     assert cli(*tiny(tmp_path, more=more), "--steps", 40)[0] == 0
     (tmp_path / "a.json").unlink()
     assert cli("train", "--resume", "--steps", 80, "--out", tmp_path / "run")[0] == 0
-    assert record(tmp_path)["recipe"]["scenarios"] == [{"altitude": 50}, {}]
+    assert [entry.get("altitude") for entry in record(tmp_path)["recipe"]["scenarios"]] == [
+        50,
+        None,
+    ]
 
 
 @pytest.mark.parametrize(

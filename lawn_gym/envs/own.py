@@ -20,7 +20,7 @@ from lawn_gym.support import modules
 from lawn_gym.support.checks import unknown
 from lawn_gym.support.storage import digest
 from lawn_gym.tasks import TASKS, resolve_task
-from lawn_gym.world.scenario import BaseScenario, read_source
+from lawn_gym.world.scenario import BaseScenario, overlay, read_source
 from lawn_gym.world.template import as_table
 
 HOOKS = ("link", "tracker")
@@ -200,12 +200,7 @@ def _change(name: str, core: LawnEnv, source: Any, fields: Mapping[str, Any]) ->
     if source is None:
         return resolve_task(core.task, core.scenario, fields)[1]
     if isinstance(source, str | PathLike | Mapping) and "base" not in read_source(source)[0]:
-        written, path = read_source(source)
-        written.pop("version", None)
-        try:
-            return resolve_task(core.task, core.scenario, written | dict(fields))[1]
-        except ValueError as error:
-            raise ValueError(f"{path or 'scenario'}: {error}") from None
+        return overlay(core.scenario, source, fields)
     task, scenario = resolve_task(core.task, source, fields)
     if task != core.task:
         raise ValueError(f"{name} is built on {core.task}, but the scenario's base is {task}.")

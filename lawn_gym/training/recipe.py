@@ -10,7 +10,7 @@ from lawn_gym.envs.own import OwnTask
 from lawn_gym.settings.documents import fold_keys, read_document
 from lawn_gym.support.checks import choose, unknown
 from lawn_gym.tasks import DEFAULT_TASK, TASKS, task_scenario, world_of
-from lawn_gym.world.scenario import BaseScenario
+from lawn_gym.world.scenario import SOURCE_FILE, BaseScenario
 
 # A recipe's own hyperparameters go on top of these, and these on top of the library's.
 HYPERPARAMETERS: dict[str, dict[str, Any]] = {
@@ -78,9 +78,8 @@ def read_recipe(
         fields = _with_defaults(_for_own(fields, own), usual, task, scenario)
         if isinstance(fields.get("vary"), dict):
             fields["vary"] = fold_keys(fields["vary"].items())
-        if isinstance(fields.get("scenarios"), list):  # A run keeps their contents, not the paths.
-            folder = path.parent if path else Path()
-            fields["scenarios"] = [_read_entry(folder, entry) for entry in fields["scenarios"]]
+        if isinstance(fields.get("scenarios"), list):  # A run keeps the files' contents.
+            fields["scenarios"] = [_read_entry(path, entry) for entry in fields["scenarios"]]
         try:
             recipe = Recipe(**fields)
         except ValidationError as error:
@@ -139,7 +138,10 @@ def _counts(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _read_entry(folder: Path, entry: object) -> object:
+def _read_entry(file: Path | None, entry: object) -> object:
     if isinstance(entry, str):
-        return read_document(folder / Path(entry).expanduser())
-    return fold_keys(entry.items()) if isinstance(entry, dict) else entry
+        file = (file.parent if file else Path()) / Path(entry).expanduser()
+        entry = read_document(file)
+    if not isinstance(entry, dict):
+        return entry
+    return ({SOURCE_FILE: str(file.absolute())} if file else {}) | fold_keys(entry.items())

@@ -7,7 +7,7 @@ import numpy as np
 from lawn_gym.settings.fields import LIGHT_SPEED, unit_of
 from lawn_gym.tasks import resolve_task
 from lawn_gym.training.recipe import Recipe
-from lawn_gym.world.scenario import BaseScenario
+from lawn_gym.world.scenario import BaseScenario, overlay
 
 _RANGE = 'write a list of values, or a range such as { from = 1, to = 10, scale = "log" }'
 
@@ -50,7 +50,7 @@ def _listed(recipe: Recipe, scenario: BaseScenario, entry: dict[str, Any]) -> Ba
     try:
         if "base" in entry:
             return resolve_task(recipe.task, entry, None)[1]
-        return scenario.replace(**{k: v for k, v in entry.items() if k != "version"})
+        return overlay(scenario, entry, {})
     except ValueError as error:
         raise ValueError(f"scenarios, entry {recipe.scenarios.index(entry) + 1}: {error}") from None
 

@@ -16,6 +16,8 @@ from lawn_gym.support.checks import Array, choose
 from lawn_gym.world.interface import Task
 
 FORMAT_VERSION = 1
+# In a dictionary, the file that it was read from. Relative paths in it start from there.
+SOURCE_FILE = "_file"
 MAX_UAVS = 4096
 MAX_SLOTS = 1_000_000
 MAX_GRID = 2000
@@ -66,10 +68,13 @@ class BaseScenario(BaseModel):
 
     def replace(self, **fields: Any) -> Self:
         """A validated copy with other values. The default ε repeat to fit a new `num_uavs`."""
+        return self._replaced(self.read_fields(fields))
+
+    def _replaced(self, changes: dict[str, Any]) -> Self:
         kept = self.model_dump()
         if self.epsilon == default_epsilon(self.num_uavs):
             del kept["epsilon"]
-        return self.restore(self._changed(kept, self.read_fields(fields)))._from(*self._base)
+        return self.restore(self._changed(kept, changes))._from(*self._base)
 
     def _changed(self, kept: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
         """The fields of a replaced scenario. In some worlds, one field follows another."""
@@ -196,12 +201,24 @@ class BaseScenario(BaseModel):
 ScenarioSource = BaseScenario | str | PathLike[str] | Mapping[str, Any] | None
 
 
+def overlay(scenario: BaseScenario, source: Any, fields: Mapping[str, Any]) -> Any:
+    """`scenario` with a file or a dictionary that has no `base` on top, and then `fields`."""
+    changes, (written, path) = scenario.read_fields(fields), read_source(source)
+    try:
+        _check_version(written.pop("version", FORMAT_VERSION))
+        return scenario._replaced(scenario.read_fields(written, path) | changes)
+    except ValueError as error:
+        raise ValueError(f"{path or 'scenario'}: {error}") from None
+
+
 def read_source(
     source: str | PathLike[str] | Mapping[str, Any],
 ) -> tuple[dict[str, Any], Path | None]:
     """What a scenario file or a dictionary holds, and the file's path."""
     if isinstance(source, Mapping):
-        return fold_keys(source.items()), None
+        written = fold_keys(source.items())
+        file = written.pop(SOURCE_FILE, None)
+        return written, Path(file) if file else None
     path = Path(source).expanduser()
     return read_document(path), path
 
