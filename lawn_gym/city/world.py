@@ -23,8 +23,9 @@ if TYPE_CHECKING:
 
 # A flight has arrived if its last predicted position is this near to its destination, in m.
 ARRIVAL = 2.0
-# What a slot in breach costs a UAV's shaped reward, in ceilings.
-BREACH_PENALTY = 3.0
+# The shaped reward, in ceilings: the weight of the fleet's smallest capacity, the capacity that
+# counts as 0, and the costs of a breach and of closing in on one from `_BERTH` metres.
+_TEAM, _USUAL, _BREACH, _CLOSE, _BERTH = 0.2, 0.7, 2.0, 0.4, 15.0
 
 
 class City(World):
@@ -46,6 +47,15 @@ class City(World):
         Column("handovers", "Handovers", ".1f", "Handovers and energy are those of one flight."),
         Column("energy", "Energy (kJ)", ".2f", "", 1e3),
     )
+    recipe = {  # noqa: RUF012
+        **{"steps": 9_600_000, "streams": 768, "layers": [128, 128], "activation": "relu"},
+        **{"hold": 5, "exploration": 0.5, "first_move": 0.9},
+        "hyperparameters": {
+            **{"gamma": 0.94, "gae_lambda": 0.8, "learning_rate": 1.5e-3},
+            **{"n_steps": 25, "batch_size": 2400, "n_epochs": 3},
+        },
+        "vary": {"city_seed": {"from": 1000, "to": 1063}},
+    }
     arriving = "predicted_position"
     ground = "Taller buildings are darker, red marks no-fly zones, and triangles are stations."
 
@@ -139,9 +149,15 @@ class City(World):
         return info["outage_capacity"] * ~info["breach"]
 
     def shape(self, terms: Terms, info: Mapping[str, Array], margin: float) -> Array:
-        own = np.minimum(info["outage_capacity"] / terms.ceilings[:, None], 1.0)
-        shared = (own + own.min(axis=-1, keepdims=True)) / 2
-        return shared - 1 - BREACH_PENALTY * info["breach"] - np.log(margin) / 5
+        stations, even = info["station"], terms.constants["even_load"][:, None]
+        loads = (stations[:, None] == stations[..., None]).sum(-1)
+        # More than an even share of a station is of no use to the fleet.
+        own = info["outage_capacity"] / terms.ceilings[:, None] * np.minimum(loads / even, 1)
+        team = 1.0 if terms.allocation == "agent" else _TEAM  # Else it would grab the budgets.
+        least = info["outage_capacity"].min(-1, keepdims=True) / terms.ceilings[:, None]
+        earned = np.minimum((1 - team) * own + team * least, 1) - _USUAL
+        closeness = np.clip(1 - info["clearance"] / _BERTH, 0, 2)
+        return earned - _BREACH * info["breach"] - _CLOSE * closeness**2 - np.log(margin) / 5
 
     def fold(self, observation: Array) -> tuple[Array, Array]:
         from lawn_gym.city.symmetry import fold

@@ -134,7 +134,7 @@ class World(ABC):
 
     @abstractmethod
     def shape(self, terms: Terms, info: Mapping[str, Array], margin: float) -> Array:
-        """Each UAV's shaped reward, (copies, K). It is at most −ln(margin)/5."""
+        """Each UAV's shaped reward, (copies, K). A very good slot earns about −ln(margin)/5."""
 
     @abstractmethod
     def fold(self, observation: Array) -> tuple[Array, Array]:
