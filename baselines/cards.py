@@ -1,6 +1,10 @@
-"""Publish the runs of training.py: the shipped weights, their cards, and the learning curves."""
+"""Publish the runs of training.py: the shipped weights, their cards, and the learning curves.
+
+With "cell" or "city" as its argument, it publishes that world alone.
+"""
 
 import json
+import sys
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -10,10 +14,20 @@ from common import RESULTS, ROOT, hardware, markdown, report
 from lawn_gym.policies.catalogue import WEIGHTS
 from lawn_gym.support.plots import COLOURS, save_figure, shortfall_axis
 from lawn_gym.support.storage import stamp, write_atomically, write_json
-from training import FOLDER, PLAIN, SEEDS, SHIPPED
+from lawn_gym.tasks import world_of
+from training import BORROWED, CITY, CITY_SEEDS, FOLDER, PLAIN, SEEDS, SHIPPED
 
 EPISODES = 200
-LONGER = "[Longer runs](../../docs/audit.md#the-shipped-agents) say more."
+AUDITS = {"cell": "audit.md#the-shipped-agents", "city": "city-results.md#the-promise-at-length"}
+
+
+def world_name(task: str) -> str:
+    return type(world_of(task)).__name__.lower()
+
+
+def episodes_of(task: str) -> int:
+    """As many as the published leaderboard has."""
+    return 100 if world_name(task) == "city" else EPISODES
 
 
 def record_of(name: str) -> dict[str, Any]:
@@ -22,37 +36,69 @@ def record_of(name: str) -> dict[str, Any]:
 
 def score(name: str) -> dict[str, Any]:
     task = record_of(name)["recipe"]["task"]
-    rows = lawn_gym.evaluate({name: FOLDER / name}, task, episodes=EPISODES, summary=True)
+    rows = lawn_gym.evaluate({name: FOLDER / name}, task, episodes=episodes_of(task), summary=True)
     return next(row for row in rows if row["policy"] == name)
 
 
-def gain(row: dict[str, Any]) -> str:
-    values = (row[f"over_iws{end}"] / 1e6 for end in ("", "_low", "_high"))
-    return "{:+.3f} [{:+.3f}, {:+.3f}]".format(*values)
+def gain(row: dict[str, Any], digits: int = 3) -> str:
+    values = (f"{row[f'over_iws{end}'] / 1e6:+.{digits}f}" for end in ("", "_low", "_high"))
+    return "{} [{}, {}]".format(*values)
 
 
 def promise(row: dict[str, Any]) -> str:
     verdicts = "; ".join(f"{a['verdict']} at ε = {a['epsilon']:g}" for a in row["audit"])
-    return f"On those seeds: {verdicts}. The NEES is {row['nees']:.2f}. {LONGER}"
+    longer = f"[Longer runs](../../docs/{AUDITS[world_name(row['task'])]}) say more."
+    return f"On those seeds: {verdicts}. The NEES is {row['nees']:.2f}. {longer}"
 
 
 def ship(task: str) -> None:
     run, home, record, row = FOLDER / task, ROOT / "agents" / task, record_of(task), score(task)
-    write_atomically(WEIGHTS / f"{task}.npz", (run / "weights.npz").read_bytes())
+    for user in (task, *(other for other, lender in BORROWED.items() if lender == task)):
+        write_atomically(WEIGHTS / f"{user}.npz", (run / "weights.npz").read_bytes())
+    hold = record["recipe"].get("hold", 1)
+    steps = "UAV-steps" if hold == 1 else f"moves of one UAV, each held for {hold} slots"
     for name in ("model.zip", "curve.png"):
         write_atomically(home / name, (run / name).read_bytes())
+    seeds = f"{row['episodes']} evaluation seeds"
     facts = {
         "Command": f"`lawn-gym train {SHIPPED[task]} --out runs/{task}`",
-        "Steps": f"{record['steps']:,} UAV-steps; the weights are the last, with no selection",
+        "Steps": f"{record['steps']:,} {steps}; the weights are the last, with no selection",
         "Time": f"{record['seconds']:.0f} s, on one of {hardware()}",
         "Versions": ", ".join(f"{name} {version}" for name, version in record["versions"].items()),
-        "Smallest capacity": f"{row['capacity'] / 1e6:.2f} Mbit/s on {EPISODES} evaluation seeds",
+        "Smallest capacity": f"{row['capacity'] / 1e6:.2f} Mbit/s on {seeds}",
         "Over `iws`, with its 95% interval": f"{gain(row)} Mbit/s",
         "Outage promise": promise(row),
     }
     text = f"# `ppo` for `{task}`\n\n{markdown(['', ''], list(facts.items()))}\n\n"
     text += "`model.zip` is the Stable-Baselines3 model behind the package's weights.\n\n"
     write_atomically(home / "README.md", text + "![The learning curve](curve.png)\n")
+
+
+PROGRESS = "First above `iws`", "Whole run", "Mbit/s", "Over `iws`"
+
+
+def progress(record: dict[str, Any], row: dict[str, Any], digits: int = 3) -> list[str]:
+    above = (f"{p['seconds']:.0f} s" for p in record["curve"] if p["capacity"] > record["iws"])
+    capacity = f"{row['capacity'] / 1e6:.{max(digits - 1, 0)}f}"
+    return [next(above, "never"), f"{record['seconds']:.0f} s", capacity, gain(row, digits)]
+
+
+def city_seeds() -> None:
+    rows = []
+    for name in CITY_SEEDS:
+        record, row = record_of(name), score(name)
+        rows.append(
+            [record["recipe"]["seed"], *progress(record, row, 0), f"{row['no_breach']:.1%}"]
+        )
+    runs = {"ppo": [FOLDER / name for name in CITY_SEEDS]}
+    pooled = lawn_gym.evaluate(runs, CITY, episodes=episodes_of(CITY), summary=True)
+    row = next(row for row in pooled if row["policy"] == "ppo")
+    rows.append(
+        ["All", "", "", f"{row['capacity'] / 1e6:.0f}", gain(row, 0), f"{row['no_breach']:.1%}"]
+    )
+    about = f"`lawn-gym train --task {CITY} --seed N`, each on one of {hardware()}. Seed 0 ships."
+    table = markdown(["Seed", *PROGRESS, "No breach"], rows)
+    report("docs/city-results.md", "seeds", f"{about}\n\n{table}", publish=True)
 
 
 def learning_curves() -> None:
@@ -69,13 +115,7 @@ def learning_curves() -> None:
         uavs = 1 if recipe["shared"] else record["scenario"]["num_uavs"]
         by_steps.plot([point["steps"] * uavs / 1e6 for point in curve], shortfall, **look)
         by_time.plot([point["seconds"] for point in curve], shortfall, **look)
-        passed = next(
-            (f"{p['seconds']:.0f} s" for p in curve if p["capacity"] > record["iws"]), "never"
-        )
-        capacity = f"{row['capacity'] / 1e6:.2f}"
-        rows.append(
-            [label, passed, f"{record['seconds']:.0f} s", capacity, gain(row), row["promise"]]
-        )
+        rows.append([label, *progress(record, row), row["promise"]])
     for axes, label in ((by_steps, "UAV-steps (millions)"), (by_time, "Time on one core (s)")):
         axes.axhline(
             (record["ceiling"] - record["iws"]) / 1e6, color="0.4", linestyle="--", label="iws"
@@ -86,12 +126,15 @@ def learning_curves() -> None:
     figure.legend(*by_time.get_legend_handles_labels(), loc="outside right upper", fontsize=9)
     save_figure(figure, RESULTS / "learning.png")
     write_json(RESULTS / "learning.json", stamp("figure", 1, {"data": records}), indent=None)
-    header = ["Run", "First above `iws`", "Whole run", "Mbit/s", "Over `iws`", "Promise"]
+    header = ["Run", *PROGRESS, "Promise"]
     about = f"Each run had one of {hardware()}. Scores are on {EPISODES} evaluation seeds."
     report("docs/training.md", "learning", f"{about}\n\n{markdown(header, rows)}", publish=True)
 
 
 if __name__ == "__main__":
-    for shipped in SHIPPED:
-        ship(shipped)
-    learning_curves()
+    for world, compare in (("cell", learning_curves), ("city", city_seeds)):
+        if sys.argv[1:] in ([], [world]):
+            for shipped in SHIPPED:
+                if world_name(shipped) == world:
+                    ship(shipped)
+            compare()

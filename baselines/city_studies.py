@@ -87,8 +87,8 @@ def unseen(pool: Executor | None, scale: float) -> str:
         paired = [estimate(gains, "+.0f"), f"{(gains > 0).sum()}"] if name != "iws" else ["", ""]
         rows.append([f"`{name}`", estimate(np.array(values)), *paired, f"{clean[name]:.1%}"])
     table = markdown(["Policy", "Mbit/s", "Over `iws`", "Cities won", "No breach"], rows)
-    about = f"On `city_seed` 1 to {len(cities)}, with {episodes} episodes each. Intervals are over cities."
-    return f"{about}\n\n{table}"
+    about = f"On `city_seed` 1 to {len(cities)}, with {episodes} episodes each."
+    return f"{about} Intervals are over cities.\n\n{table}"
 
 
 def real(pool: Executor | None, scale: float) -> str:

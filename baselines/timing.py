@@ -89,7 +89,7 @@ print(warm - before, play(envs, 255) - warm)
 
 
 def fresh(code: str, cache: str, checkout: str | None = None) -> str:
-    """What `code` prints in a new process, which imports lawn-gym from `checkout` if one is given."""
+    """What `code` prints in a new process, with the lawn-gym of any `checkout`."""
     variables = os.environ | {"NUMBA_CACHE_DIR": cache, "LAWN_GYM_CACHE": cache}
     command = [sys.executable, "-c", code]
     return subprocess.check_output(command, env=variables, text=True, cwd=checkout)

@@ -14,10 +14,17 @@ from lawn_gym.envs.threads import available_cores
 from lawn_gym.tasks import TASKS
 
 FOLDER = Path("runs")
-_OWN_RECIPES = {"LAWN-Delivery-v0": "agents/ppo-delivery.toml"}
+CITY = "LAWN-City-v0"
+_OWN_RECIPES = {
+    "LAWN-Delivery-v0": "agents/ppo-delivery.toml",
+    "LAWN-CityFleet-v0": "--task LAWN-CityFleet-v0 --steps 14400000",
+}
+# The tasks that ship another task's network.
+BORROWED = {"LAWN-CityDenied-v0": CITY}
 # Each run's name, and its arguments to `lawn-gym train`.
-SHIPPED = {task: _OWN_RECIPES.get(task, f"--task {task}") for task in TASKS}
+SHIPPED = {task: _OWN_RECIPES.get(task, f"--task {task}") for task in TASKS if task not in BORROWED}
 SEEDS = {"LAWN-v0": SHIPPED["LAWN-v0"]} | {f"seed-{n}": f"--seed {n}" for n in range(1, 5)}
+CITY_SEEDS = {CITY: SHIPPED[CITY]} | {f"city-seed-{n}": f"--task {CITY} --seed {n}" for n in (1, 2)}
 PLAIN = {name: f"agents/{name}.toml" for name in ("plain-ppo", "plain-sac")}
 
 
@@ -30,7 +37,7 @@ def train(name: str, arguments: str) -> None:
 
 
 def main() -> None:
-    runs = SHIPPED | SEEDS | PLAIN
+    runs = SHIPPED | SEEDS | CITY_SEEDS | PLAIN
     with ThreadPoolExecutor(available_cores()) as pool:
         list(pool.map(train, runs, runs.values()))
 
