@@ -54,11 +54,10 @@ def _unfold(env: Any, action: Any, frames: Array | None) -> Any:
 
 
 class ShapedReward(_InWorld, gymnasium.Wrapper, RecordConstructorArgs):
-    """Rewards the mean over UAVs of −ln(1 + margin − r)/5, which magnifies the last percent.
+    """Rewards the mean of a reward for each UAV, which docs/training.md gives for each world.
 
-    r is a UAV's own capacity at an even share of the budgets, over the ceiling; if the agent
-    allocates, it is the plain reward. `info` gains `shaped_reward`, (K,), and `plain_reward`.
-    A wider margin weighs a lost link more heavily against a slightly better one.
+    `info` gains `shaped_reward`, (K,), and `plain_reward`. In the cell, a wider margin weighs a
+    lost link more heavily against a slightly better one.
     """
 
     def __init__(self, env: gymnasium.Env, margin: float = 0.003) -> None:
@@ -106,9 +105,9 @@ class VectorShapedReward(_InWorld, VectorWrapper):
 
 
 class FoldSymmetry(_InWorld, gymnasium.Wrapper, RecordConstructorArgs):
-    """Shows each UAV mirrored into the first quadrant, and mirrors its move back.
+    """Shows each UAV with the world's symmetries taken out, and turns its move back.
 
-    The model is symmetric in both axes, so nothing is lost. `info` stays in true coordinates.
+    `info` stays in true coordinates.
     """
 
     def __init__(self, env: gymnasium.Env) -> None:

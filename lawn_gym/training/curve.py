@@ -17,7 +17,7 @@ def draw_curve(record: dict[str, Any], path: Path) -> None:
     for axes, scale in ((plain, lambda c: c / 1e6), (close, lambda c: (ceiling - c) / 1e6)):
         axes.plot(steps, [scale(c) for c in capacity], marker=".", label=recipe["algo"])
         axes.axhline(scale(record["iws"]), color="black", linestyle="--", label="iws")
-        axes.set_xlabel("UAV-steps" if recipe["shared"] else "Steps")
+        axes.set_xlabel("Moves of one UAV" if recipe["shared"] else "Moves of the fleet")
         axes.grid(alpha=0.3)
     plain.set_ylabel("Smallest capacity (Mbit/s)")
     plain.legend()
