@@ -9,9 +9,9 @@ import paper
 import paper_experiments
 from common import RESULTS
 from lawn_gym import evaluate
+from lawn_gym.cell.tasks import TASKS
 from lawn_gym.evaluation.outputs import read_results
 from lawn_gym.evaluation.statistics import interval
-from lawn_gym.tasks import TASKS
 from numpy_step import NumpyStep
 from paper_claims import CLAIMS
 from tests.helpers import ROOT

@@ -14,11 +14,13 @@ def test_frames_show_the_flight(task):
     env = gym.make(task, render_mode="rgb_array")
     env.reset(seed=0)
     frames = [env.render()]
-    env.step(np.ones(env.action_space.shape))
+    for _ in range(25):
+        env.step(np.ones(env.action_space.shape))
     frames.append(env.render())
-    assert {(frame.shape, frame.dtype.name) for frame in frames} == {((400, 640, 3), "uint8")}
+    size = (480, 800, 3) if "City" in task else (400, 640, 3)
+    assert {(frame.shape, frame.dtype.name) for frame in frames} == {(size, "uint8")}
     changed = (frames[0] != frames[1]).any(axis=2)
-    assert changed[40:, :380].sum() > 20 and changed[40:, 420:].sum() > 1000
+    assert changed[40:, :380].sum() > 20 and changed[40:, 460:].sum() > 500
 
 
 @pytest.mark.parametrize("mode", ["rgb_array", "human"])

@@ -10,9 +10,9 @@ from stable_baselines3 import PPO
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import lawn_gym
+from lawn_gym.cell.tasks import TASKS
 from lawn_gym.evaluation.seeds import TRAINING
 from lawn_gym.policies.catalogue import WEIGHTS
-from lawn_gym.tasks import TASKS
 from lawn_gym.training import learner
 from lawn_gym.training.recipe import HYPERPARAMETERS, Recipe, read_recipe
 from lawn_gym.training.vec_env import BatchVecEnv
@@ -43,18 +43,24 @@ def assert_flies_as_the_model(env, policy, model, shared=True, folded=True):
             seen[-1].reshape(-1, *model.observation_space.shape), deterministic=True
         )[0]
         return (
-            np.concatenate([action[:, :2].ravel(), action[:, 2:].T.ravel()])
+            np.concatenate([action[:, :axes].ravel(), action[:, axes:].T.ravel()])
             if shared
             else action[0]
         )
 
-    seen = []
+    seen, axes = [], env.unwrapped.world.layout.axes
     watched = gym.wrappers.TransformObservation(
         FoldSymmetry(env) if folded else env, lambda o: seen.append(o) or o, None
     )
     expected, found = rollout(watched, by_model), rollout(env, policy)
     for name in ("predicted_position", "power"):
         np.testing.assert_allclose(found[name][:5], expected[name][:5], atol=1e-4)
+
+
+@pytest.mark.parametrize("task", ["LAWN-City-v0", "LAWN-CityFleet-v0"])
+def test_shipped_city_weights_act_as_their_model(task):
+    env, model = gym.make(task), PPO.load(ROOT / "agents" / task / "model.zip")
+    assert_flies_as_the_model(env, lawn_gym.policies.make("ppo", env), model)
 
 
 @pytest.mark.parametrize("task", TASKS)
