@@ -107,8 +107,8 @@ def test_handover_waits_for_the_hysteresis_and_costs_its_time(lost, airtimes):
 def test_a_lost_uav_goes_to_the_station_whose_echo_finds_it(radar, station):
     # Station 1 is far off and hidden, but only its beam is wide enough at first.
     env = gym.make(
-        CITY, num_uavs=1, stations=[[-148, -185, 25], [395, 395, 0.1]], positions=[[-100, -160, 80]],
-        destinations=None, duration=1, epsilon=1e-6, initial_position_variance=9, radar=radar,
+        CITY, num_uavs=1, stations=[[-148, -185, 25], [395, 395, 0.1]], radar=radar, duration=1,
+        positions=[[-100, -160, 80]], destinations=None, epsilon=1e-6, initial_position_variance=9,
     )  # fmt: skip
     flight = rollout(env, lambda _: [0, 0, 0])
     assert (flight["station"] == station).all() and (flight["line_of_sight"] == radar).all()

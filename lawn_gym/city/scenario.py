@@ -95,7 +95,7 @@ class CityScenario(BaseScenario):
         None, "m", "Start [x, y, z] of each UAV; random on a circle if unset",
         -MAX_DISTANCE, MAX_DISTANCE)
     destinations: Places | Literal["opposite"] | None = quantity(
-        "opposite", "m", 'Last [x, y, z] of each UAV, "opposite" for one across the circle, or none',
+        "opposite", "m", 'Last [x, y, z] of each UAV, "opposite" for across the circle, or none',
         -MAX_DISTANCE, MAX_DISTANCE, words=("opposite",))
     circle_radius: float | None = quantity(
         None, "m", "Radius of that circle; 0.375 of the shorter side if unset", 1, 1e5)
@@ -130,7 +130,7 @@ class CityScenario(BaseScenario):
     noise_density: float = quantity(
         10**-19.5, "W/Hz", "Noise density at a UAV, N_c", 1e-30, 1, usual=(0, 1e-12))
     blockage_loss: float = quantity(25.0, "dB", "Further loss of a blocked link", 0, 200)
-    hysteresis: float = quantity(3.0, "dB", "How much better a station must be to take a UAV", 0, 60)
+    hysteresis: float = quantity(3.0, "dB", "How much better a station must be to take over", 0, 60)
     handover_time: float = quantity(0.05, "s", "Time lost at a handover", 0, 100, usual=(0, 2))
 
     radar: bool = Field(True, description="Whether the stations take echoes")

@@ -27,8 +27,10 @@ class VectorHold(VectorWrapper):
         while True:
             observations, rewards, terminated, truncated, info = self.env.step(actions)
             parts = [info, info["final_info"]] if "final_info" in info else [info]
-            shaped = sum(part["shaped_reward"] for part in parts) if self._shaper else None
-            earned.append(rewards[:, None] if shaped is None else shaped)
+            if self._shaper:
+                earned.append(np.sum([part["shaped_reward"] for part in parts], axis=0))
+            else:
+                earned.append(rewards[:, None])
             if len(earned) == self.slots or (terminated | truncated).any():
                 break
         mean = np.mean(earned, axis=0)
