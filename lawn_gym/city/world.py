@@ -51,7 +51,7 @@ class City(World):
         **{"steps": 9_600_000, "streams": 768, "layers": [128, 128], "activation": "relu"},
         **{"hold": 5, "exploration": 0.5, "first_move": 0.9},
         "hyperparameters": {
-            **{"gamma": 0.94, "gae_lambda": 0.8, "learning_rate": 1.5e-3},
+            **{"gamma": 0.99, "gae_lambda": 0.85, "learning_rate": 1.5e-3},
             **{"n_steps": 25, "batch_size": 2400, "n_epochs": 3},
         },
         "vary": {"city_seed": {"from": 1000, "to": 1063}},
