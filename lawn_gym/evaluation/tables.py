@@ -1,5 +1,6 @@
 """The leaderboard's tables as cells of plain text, which every output format then escapes."""
 
+import re
 from typing import Any, NamedTuple
 
 from lawn_gym.envs.own import HOOKS
@@ -33,13 +34,18 @@ class Section(NamedTuple):
     failures: list[str]
 
 
+def _brief(value: object) -> object:
+    """A file goes by its name, since a title may be published."""
+    return re.split(r"[/\\]", value)[-1] if isinstance(value, str) else value
+
+
 def case_title(results: Record, case: Record) -> str:
     plain = task_scenario(case["task"]).model_dump(mode="json")
     changes = {k: v for k, v in case["scenario"].items() if plain.get(k) != v}
     if results["sweep"]:
         changes[results["sweep"]] = case["value"]
     shown = [
-        f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
+        f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {_brief(value)}"
         for name, value in changes.items()
         if not isinstance(value, list)
     ]
