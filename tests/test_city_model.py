@@ -14,6 +14,7 @@ from lawn_gym.city.model import antenna
 from lawn_gym.city.model.energy import propulsion_power
 from tests.city_sampling import PLACES, compare
 from tests.city_twin import CityTwin, Radio, max_min, product_noise, unit
+from tests.helpers import rollout
 
 FAR = {
     "small arrays": {
@@ -169,3 +170,22 @@ def test_twin_matches_whole_episodes(kind, task, fields, slots):
             np.testing.assert_allclose(ours[name], value, 1e-4, slack, err_msg=name)
         least = 0 if theirs["breach"].any() else ours["outage_capacity"].min()
         assert earned == pytest.approx(least) and ours["cost"] == theirs["breach"].sum()
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"process_noise": 1e-6, "total_bandwidth": 5e9, "initial_position_variance": 25},
+        {"antennas_per_side": 4, "matched_filter_gain": 3e5, "cooperative": False},
+        {"process_noise": 1e3},
+        {"matched_filter_gain": 1e9, "total_bandwidth": 1e10, "antennas_per_side": 256},
+        {"corridor": [20, 30], "buildings": None, "circle_radius": 280},
+        {"side": 4000, "cell_size": 20, "num_stations": 4, "matched_filter_gain": 1e5},
+    ],
+)
+def test_radar_alone_keeps_an_honest_track_far_from_the_tasks(fields):
+    envs = gym.make_vec("LAWN-CityDenied-v0", 16, destinations=None, epsilon=0.02, **fields)
+    envs.action_space.seed(0)
+    flight = rollout(envs, lambda _: envs.action_space.sample())
+    assert 2 < flight["nees"].mean() < 3.5 and flight["nees"].max() < 35
+    assert flight["outage"].mean() < 0.02
