@@ -23,7 +23,7 @@ def episode(task, allocation):
     phases = np.arange(env.action_space.shape[0])
     flight = rollout(env, lambda _: 1.1 * np.sin(phases + 0.4 * next(slots)), seed=0)
     kept = np.linspace(0, len(flight["reward"]) - 1, 5).astype(int)
-    flight["observation"] = flight["observation"][:, -21:]
+    flight["observation"] = flight["observation"][:, -env.unwrapped.world.layout.features :]
     names = ("reward", "observation", "true_position", "rate", "power")
     return {name: flight[name][kept].tolist() for name in names}
 
@@ -41,7 +41,7 @@ def test_no_task_or_public_name_has_gone():
     assert {path.stem for path in (RELEASED / "episodes").iterdir()} <= set(gym.registry)
     promised = {
         lawn_gym: "Scenario allocate evaluate outage_capacity outage_probability "
-        "parallel_env sb3_vec_env",
+        "parallel_env sb3_vec_env CityScenario coverage Link Tracker",
         lawn_gym.policies: "make optimize_position",
         lawn_gym.wrappers: "FoldSymmetry ShapedReward VectorFoldSymmetry VectorShapedReward",
     }
@@ -49,9 +49,10 @@ def test_no_task_or_public_name_has_gone():
         assert all(callable(getattr(module, name)) for name in names.split())
 
 
-def test_scenario_file_1():
-    stored = json.loads((RELEASED / "run-1" / "run.json").read_text())["scenario"]
-    scenario = lawn_gym.Scenario.from_file(RELEASED / "run-1" / "scenario.toml")
+@pytest.mark.parametrize("run, kind", [("run-1", "Scenario"), ("city-run-1", "CityScenario")])
+def test_scenario_file_1(run, kind):
+    stored = json.loads((RELEASED / run / "run.json").read_text())["scenario"]
+    scenario = getattr(lawn_gym, kind).from_file(RELEASED / run / "scenario.toml")
     assert stored.items() <= scenario.model_dump(mode="json").items()
 
 
@@ -60,19 +61,23 @@ def test_recipe_1():
     assert stored.items() <= read_recipe(RELEASED / "recipe-1.toml", {}).model_dump().items()
 
 
-def test_results_1(cli, tmp_path):
-    shutil.copy(RELEASED / "results-1" / "results.json", tmp_path)
+# The second holds a map, whose file is gone.
+@pytest.mark.parametrize("sample", ["results-1", "map-results-1"])
+def test_results_1(cli, tmp_path, sample):
+    shutil.copy(RELEASED / sample / "results.json", tmp_path)
     assert cli("report", tmp_path)[0] == 0
+    assert "/maps/" not in (tmp_path / "leaderboard.md").read_text("utf-8")
     for name in ("episodes.csv", "leaderboard.csv"):
-        then, now = (pd.read_csv(folder / name) for folder in (RELEASED / "results-1", tmp_path))
+        then, now = (pd.read_csv(folder / name) for folder in (RELEASED / sample, tmp_path))
         # Intervals follow SciPy's resampling.
         kept = [column for column in then if not column.endswith(("_low", "_high"))]
         pd.testing.assert_frame_equal(now[kept], then[kept])
 
 
 @pytest.mark.parametrize("name", ["weights.npz", "model.zip"])
-def test_trained_agent_1(name):
-    run = RELEASED / "run-1"
+@pytest.mark.parametrize("sample", ["run-1", "city-run-1"])
+def test_trained_agent_1(sample, name):
+    run = RELEASED / sample
     records = lawn_gym.evaluate(
         run / name, scenario=run / "scenario.toml", seed=900_000_000, episodes=2
     )
@@ -80,8 +85,9 @@ def test_trained_agent_1(name):
     assert np.mean([record["capacity"] for record in records]) == pytest.approx(then, rel=1e-7)
 
 
-def test_run_1_resumes(cli, tmp_path):
-    run = shutil.copytree(RELEASED / "run-1", tmp_path / "run")
+@pytest.mark.parametrize("sample", ["run-1", "city-run-1"])
+def test_run_1_resumes(cli, tmp_path, sample):
+    run = shutil.copytree(RELEASED / sample, tmp_path / "run")
     before = json.loads((run / "run.json").read_text())["curve"]
     assert cli("train", "--resume", "--steps", 480, "--out", run)[0] == 0
     after = json.loads((run / "run.json").read_text())["curve"]

@@ -32,6 +32,16 @@ def test_an_environment_goes_on_in_mid_episode(name):
     np.testing.assert_allclose([*rewards, reward(env, 8)], EXPECTED[name], 1e-7)
 
 
+def test_a_city_goes_on_in_mid_episode():
+    folder = SAMPLES.with_name("city-pickles-1")
+    env, planner, observation = pickle.loads((folder / "flight.pkl").read_bytes())
+    rewards = []
+    for _ in range(4):
+        observation, earned, *_ = env.step(planner.predict(observation)[0])
+        rewards.append(earned)
+    np.testing.assert_allclose(rewards, json.loads((folder / "expected.json").read_text()), 1e-6)
+
+
 def test_it_still_renders():
     assert load("env").render().shape == (400, 640, 3)
 
