@@ -17,7 +17,7 @@ FOLDER = Path("runs")
 CITY = "LAWN-City-v0"
 _OWN_RECIPES = {
     "LAWN-Delivery-v0": "agents/ppo-delivery.toml",
-    "LAWN-CityFleet-v0": "--task LAWN-CityFleet-v0 --steps 14400000",
+    "LAWN-CityFleet-v0": "--task LAWN-CityFleet-v0 --steps 9600000",
 }
 # The tasks that ship another task's network.
 BORROWED = {"LAWN-CityDenied-v0": CITY}

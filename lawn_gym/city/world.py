@@ -48,7 +48,7 @@ class City(World):
         Column("energy", "Energy (kJ)", ".2f", "", 1e3),
     )
     recipe = {  # noqa: RUF012
-        **{"steps": 9_600_000, "streams": 768, "layers": [128, 128], "activation": "relu"},
+        **{"steps": 4_800_000, "streams": 768, "layers": [128, 128], "activation": "relu"},
         **{"hold": 5, "exploration": 0.5, "first_move": 0.9},
         "hyperparameters": {
             **{"gamma": 0.99, "gae_lambda": 0.85, "learning_rate": 1.5e-3},
