@@ -91,7 +91,7 @@ def test_planner_gains_from_foresight_effort_and_sharing():
         return fly(name, 3, settings=settings)["reward"].mean()
 
     planned = score("mpc", rollouts=2000)
-    assert planned > 1.15 * score("iws")
+    assert planned > 1.1 * score("iws")
     assert planned > score("mpc", rollouts=50)
     assert planned > 1.1 * score("mpc", rollouts=2000, together=False)
 

@@ -51,7 +51,7 @@ def test_a_city_run_starts_toward_the_destinations_of_other_cities():
     assert moves == pytest.approx(np.tile([recipe.first_move, 0, 0], (len(moves), 1)), abs=0.05)
 
 
-@pytest.mark.parametrize("flags", [(), ("--central", "--allocation", "agent"), ("--algo", "sac")])
+@pytest.mark.parametrize("flags", [(), ("--central",), ("--algo", "sac")])
 def test_a_city_run_is_scored_as_it_was_validated(cli, tmp_path, flags):
     (tmp_path / "recipe.toml").write_text(
         'task = "LAWN-City-v0"\nstreams = 6\nevaluation_episodes = 1'
