@@ -61,6 +61,7 @@ def city_rows(repeats: int) -> list[list[str]]:
         "cell": (batch_round(256), 4),
         "one": (single_round(gym.make(CITY), 2000), 6),
         "256": (batch_round(256, CITY), 6),
+        "maps": (batch_round(256, CITY, scenario=[{"city_seed": n} for n in range(32)]), 6),
         "24": (batch_round(10, FLEET, num_threads=1), 24),
         "240": (batch_round(1, FLEET, num_threads=1, **TENFOLD), 240),
     }
@@ -79,6 +80,7 @@ def city_rows(repeats: int) -> list[list[str]]:
         row("NumPy", f"{rates['twin']:,.0f} UAV-steps/s"),
         row("One environment", f"{rates['one']:,.0f} UAV-steps/s, or {steps['one']:,.0f} steps/s"),
         row("256 copies", batch, "0.4 ×, 100 ×", cell >= 0.4 and twin >= 100),
+        row("256 copies on 32 different maps", f"{rates['maps']:,.0f} UAV-steps/s"),
         row(
             "Time per UAV-step, 240 UAVs and 90 stations over 24 and 9",
             f"{growth:.2f} ×",

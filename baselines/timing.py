@@ -37,13 +37,13 @@ def single_round(env: gym.Env, steps: int) -> Round:
 def batch_round(copies: int, task: str = "LAWN-v0", **keywords: Any) -> Round:
     """One episode with its reset, which counts as no step."""
     envs: Any = gym.make_vec(task, copies, **keywords)
-    actions = random_actions(envs.action_space)
+    actions, slots = random_actions(envs.action_space), envs.scenarios[0].num_slots
     envs.reset(seed=0)
 
     def play() -> int:
-        for _ in range(envs.scenario.num_slots + 1):
+        for _ in range(slots + 1):
             envs.step(next(actions))
-        return envs.scenario.num_slots * copies
+        return slots * copies
 
     return play
 
