@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from lawn_gym import outage_capacity, sb3_vec_env, wrappers
+from lawn_gym import outage_capacity, policies, sb3_vec_env, wrappers
 from tests.helpers import assert_matches_sync, assert_same, rollout
 
 
@@ -26,6 +26,21 @@ def test_shaped_reward_follows_the_plain_one_when_the_agent_allocates():
     np.testing.assert_allclose(flight["reward"], -np.log(1.1 - flight["plain_reward"]) / 5)
     with pytest.raises(ValueError, match="margin"):
         wrappers.ShapedReward(env, margin=0)
+
+
+@pytest.mark.parametrize("allocation", ["max-min", "agent"])
+def test_shaped_reward_in_the_city_is_as_the_manual_says(allocation):
+    env = wrappers.ShapedReward(gym.make("LAWN-City-v0", allocation=allocation), margin=1)
+    flight = rollout(env, policies.make("straight-line", env), seed=3)
+    capacity = flight["outage_capacity"] / env.unwrapped.ceiling
+    loads = np.array([np.bincount(row)[row] for row in flight["station"]])
+    least = capacity.min(axis=1, keepdims=True)
+    own = np.where(loads == 1, capacity / 2, capacity)  # Two UAVs are an even load.
+    mixed = 0.8 * own + 0.2 * least if allocation == "max-min" else least
+    near = np.minimum(0.4 * (1 - np.minimum(flight["clearance"], 15) / 15) ** 2, 1.6)
+    assert flight["breach"].any() and {1, 2, 3} <= set(loads.ravel())
+    expected = mixed - 0.7 - 2 * flight["breach"] - near
+    np.testing.assert_allclose(flight["shaped_reward"], expected, atol=1e-6)
 
 
 def test_mirrored_flights_look_the_same_when_folded():
