@@ -37,9 +37,9 @@ def test_shaped_reward_in_the_city_is_as_the_manual_says(allocation):
     least = capacity.min(axis=1, keepdims=True)
     own = np.where(loads == 1, capacity / 2, capacity)  # Two UAVs are an even load.
     mixed = 0.8 * own + 0.2 * least if allocation == "max-min" else least
-    near = np.minimum(0.4 * (1 - np.minimum(flight["clearance"], 15) / 15) ** 2, 1.6)
+    near = np.minimum(0.8 * (1 - np.minimum(flight["clearance"], 15) / 15) ** 2, 3.2)
     assert flight["breach"].any() and {1, 2, 3} <= set(loads.ravel())
-    expected = mixed - 0.7 - 2 * flight["breach"] - near
+    expected = mixed - 0.7 - 4 * flight["breach"] - near
     np.testing.assert_allclose(flight["shaped_reward"], expected, atol=1e-6)
 
 

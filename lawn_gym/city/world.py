@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 ARRIVAL = 2.0
 # The shaped reward, in ceilings: the weight of the fleet's smallest capacity, the capacity that
 # counts as 0, and the costs of a breach and of closing in on one from `_BERTH` metres.
-_TEAM, _USUAL, _BREACH, _CLOSE, _BERTH = 0.2, 0.7, 2.0, 0.4, 15.0
+_TEAM, _USUAL, _BREACH, _CLOSE, _BERTH = 0.2, 0.7, 4.0, 0.8, 15.0
 
 
 class City(World):
