@@ -1,13 +1,20 @@
 """The city's rows of speed.py."""
 
+import os
 import tempfile
 import time
+from collections.abc import Callable
+from typing import Any
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
+import torch
 
 import common  # noqa: F401  It lets the twin be imported.
 import lawn_gym
+from lawn_gym.training import learner
+from lawn_gym.training.recipe import read_recipe
 from tests.city_twin import CityTwin
 from timing import (
     Round,
@@ -54,6 +61,32 @@ def episode_seconds(name: str) -> float:
     return float(np.median(totals[1:]))
 
 
+def training_shares(updates: int = 10) -> str:
+    """Where the default recipe spends its time, on one thread."""
+    torch.set_num_threads(1)
+    recipe, spent = read_recipe(None, {"task": CITY}), {"simulator": 0.0, "updates": 0.0}
+    with mock.patch.dict(os.environ, LAWN_GYM_THREADS="1"):
+        streams: Any = learner.make_streams(recipe, lawn_gym.CityScenario())
+    model = learner.make_model(recipe, streams)
+    model.learn(1)
+
+    def timed(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            start, result = time.perf_counter(), function(*arguments, **keywords)
+            spent[name] += time.perf_counter() - start
+            return result
+
+        return call
+
+    simulator = streams.batch.unwrapped._simulator
+    simulator.step, model.train = timed("simulator", simulator.step), timed("updates", model.train)
+    moves, start = updates * model.n_steps * model.n_envs, time.perf_counter()
+    model.learn(moves)
+    total = time.perf_counter() - start
+    shares = ", ".join(f"{seconds / total:.0%} in the {name}" for name, seconds in spent.items())
+    return f"{moves / total:,.0f} moves/s: {shares}"
+
+
 def city_rows(repeats: int) -> list[list[str]]:
     # With each round, the UAVs in one of its steps.
     rounds = {
@@ -91,6 +124,7 @@ def city_rows(repeats: int) -> list[list[str]]:
             row(f"An episode's decisions by `{n}`", f"{s:.2f} s", "3 s", s <= 3)
             for n, s in seconds.items()
         ),
+        row("`lawn-gym train`, one thread", training_shares()),
         row("Memory added by 4,096 copies", f"{added:.0f} MB", "300 MB", added < 300),
         row(
             "Import to first step, warm cache, a new 1,200 m map", f"{warm:.2f} s", "3 s", warm <= 3
