@@ -46,7 +46,8 @@ def gain(row: dict[str, Any], digits: int = 3) -> str:
 
 
 def promise(row: dict[str, Any]) -> str:
-    verdicts = "; ".join(f"{a['verdict']} at ε = {a['epsilon']:g}" for a in row["audit"])
+    levels = [name.removeprefix("verdict_at_") for name in row if name.startswith("verdict_at_")]
+    verdicts = "; ".join(f"{row[f'verdict_at_{level}']} at ε = {level}" for level in levels)
     longer = f"[Longer runs](../../docs/{AUDITS[world_name(row['task'])]}) say more."
     return f"On those seeds: {verdicts}. The NEES is {row['nees']:.2f}. {longer}"
 

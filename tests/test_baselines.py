@@ -4,6 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+import cards
 import leaderboard
 import paper
 import paper_experiments
@@ -48,6 +49,12 @@ def test_the_speed_baseline_is_the_same_model():
 
 def test_readme_repeats_the_published_results():
     assert leaderboard.headline(RESULTS) in (ROOT / "README.md").read_text("utf-8")
+
+
+def test_a_card_gives_the_verdicts_of_its_agent():
+    rows = evaluate({"ppo": "ppo"}, "LAWN-v0", episodes=cards.EPISODES, summary=True)
+    card = (ROOT / "agents" / "LAWN-v0" / "README.md").read_text("utf-8")
+    assert cards.promise(next(row for row in rows if row["policy"] == "ppo")) in card
 
 
 @pytest.fixture(scope="module")
