@@ -54,3 +54,14 @@ def test_render_puts_policies_side_by_side(cli, tmp_path):
     assert cli("render", *SHORT, *policies, "--out", tmp_path / "a.gif")[0] == 0
     with Image.open(tmp_path / "a.gif") as image:
         assert (image.size, image.n_frames) == ((1280, 400), 5)
+
+
+def test_a_gif_keeps_the_colours_of_the_city(cli, tmp_path):
+    flight = "--task", "LAWN-City-v0", "--policy", "straight-line"
+    brief = "--set", "destinations=none", "--set", "duration=1"
+    for name in ("a.gif", "a.png"):
+        assert cli("render", *flight, *brief, "--out", tmp_path / name)[0] == 0
+    with Image.open(tmp_path / "a.gif") as film, Image.open(tmp_path / "a.png") as still:
+        film.seek(film.n_frames - 1)
+        error = np.subtract(film.convert("RGB"), still.convert("RGB"), dtype=int)
+    assert np.quantile(abs(error).max(axis=-1), 0.9) <= 4

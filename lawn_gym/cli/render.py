@@ -121,13 +121,15 @@ def _tile(panels: list[Array]) -> Array:
 def _encode(frames: list[Array], out: Path) -> bytes:
     from PIL import Image
 
+    from lawn_gym.support.plots import to_palette
+
     buffer = io.BytesIO()
     if out.suffix.lower() == ".png":
         Image.fromarray(frames[-1]).save(buffer, "png")
         return buffer.getvalue()
     # One palette for all frames lets the file store only what moves.
     sample = Image.fromarray(np.vstack([frames[0], frames[-1]]))
-    palette = sample.quantize(255, Image.Quantize.MAXCOVERAGE)
+    palette = to_palette(sample)
     first, *rest = (
         Image.fromarray(f).quantize(palette=palette, dither=Image.Dither.NONE) for f in frames
     )

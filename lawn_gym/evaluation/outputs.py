@@ -13,7 +13,7 @@ from PIL import Image
 from lawn_gym.evaluation import formats, plots, tables
 from lawn_gym.evaluation.rows import Record, episode_records, summarise
 from lawn_gym.evaluation.runner import RESULTS_VERSION
-from lawn_gym.support.plots import figure_bytes
+from lawn_gym.support.plots import figure_bytes, to_palette
 from lawn_gym.support.storage import Damaged, digest, read_json, write_atomically, write_json
 from lawn_gym.tasks import world_of
 
@@ -128,5 +128,5 @@ def _embed(figure: Figure) -> str:
     # A palette makes the page about a third of the size.
     image = Image.open(io.BytesIO(figure_bytes(figure, "png"))).convert("RGB")
     buffer = io.BytesIO()
-    image.quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(buffer, "png")
+    to_palette(image).save(buffer, "png")
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
+from PIL import Image
 
 from lawn_gym.support.storage import write_atomically
 
@@ -20,6 +21,11 @@ _DASHES = ("-", "--", "-.", ":")
 
 def line_style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[(index + index // 4) % 4]}
+
+
+def to_palette(image: Image.Image) -> Image.Image:
+    """The image in 255 colours. Coverage keeps thin lines, and k-means keeps greys grey."""
+    return image.quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=3, dither=Image.Dither.NONE)
 
 
 def literal(text: str) -> str:
