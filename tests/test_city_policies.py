@@ -96,6 +96,14 @@ def test_planner_gains_from_foresight_effort_and_sharing():
     assert planned > 1.1 * score("mpc", rollouts=2000, together=False)
 
 
+def test_planner_gains_from_foreseeing_the_error_of_a_weak_radar():
+    seeing, blind = (
+        fly("mpc", 6, settings={"rollouts": 1000, "tracking": tracking}, matched_filter_gain=3)
+        for tracking in (True, False)
+    )
+    assert seeing["reward"].mean() > 1.05 * blind["reward"].mean()
+
+
 def test_planner_repeats_alone_in_a_batch_and_after_pickling():
     envs, env = gym.make_vec(CITY, 2), gym.make(CITY)
     batched, single = (make("mpc", each, rollouts=100) for each in (envs, env))
