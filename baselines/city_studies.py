@@ -44,7 +44,7 @@ def best_known(pool: Executor | None, scale: float) -> str:
         episodes = max(round(scale * BEST_EPISODES[task]), 2)
         best = scores(f"{_HERE}:thirtyfold", task, episodes, pool)
         gaps = [best - scores(name, task, episodes, pool) for name in ("mpc", "ppo", "iws")]
-        rows.append([f"`{task}`", episodes, estimate(best), *(estimate(g, "+.0f") for g in gaps)])
+        rows.append([f"`{task}`", episodes, estimate(best), *(estimate(g, "+z.0f") for g in gaps)])
     header = ["Task", "Episodes", "Best known", "Over `mpc`", "Over `ppo`", "Over `iws`"]
     return markdown(header, rows)
 
@@ -60,12 +60,22 @@ def parts(pool: Executor | None, scale: float) -> str:
         ("Navigation", "mpc", {"navigation_error": None}),
     ):
         without = scores(policy, CITY, episodes, pool, **fields)
-        rows.append([name, estimate(without), estimate(without - whole, "+.0f"), ""])
+        rows.append([name, estimate(without), estimate(without - whole, "+z.0f"), ""])
         if fields:
             straight = [scores("straight-line", CITY, episodes, pool, **f) for f in (fields, {})]
-            rows[-1][-1] = estimate(straight[0] - straight[1], "+.0f")
+            rows[-1][-1] = estimate(straight[0] - straight[1], "+z.0f")
     table = markdown(["Without", "`mpc`", "Change", "Change of `straight-line`"], rows)
-    return f"On {episodes} seeds of `{CITY}`, where `mpc` has {estimate(whole)}:\n\n{table}"
+    about = f"On {episodes} seeds of `{CITY}`, where `mpc` has {estimate(whole)}:"
+    seeing, unseeing = (
+        scores(policy, CITY, episodes, pool, matched_filter_gain=30)
+        for policy in ("mpc", f"{_HERE}:blind")
+    )
+    weak = (
+        "With a tenth of the radar's gain, `matched_filter_gain = 30`, `mpc` has "
+        f"{estimate(seeing)}, and blindness to the tracking error changes that by "
+        f"{estimate(unseeing - seeing, '+z.0f')}."
+    )
+    return f"{about}\n\n{table}\n\n{weak}"
 
 
 def unseen(pool: Executor | None, scale: float) -> str:
@@ -84,7 +94,7 @@ def unseen(pool: Executor | None, scale: float) -> str:
     rows = []
     for name, values in means.items():
         gains = np.subtract(values, means["iws"])
-        paired = [estimate(gains, "+.0f"), f"{(gains > 0).sum()}"] if name != "iws" else ["", ""]
+        paired = [estimate(gains, "+z.0f"), f"{(gains > 0).sum()}"] if name != "iws" else ["", ""]
         rows.append([f"`{name}`", estimate(np.array(values)), *paired, f"{clean[name]:.1%}"])
     table = markdown(["Policy", "Mbit/s", "Over `iws`", "Cities won", "No breach"], rows)
     about = f"On `city_seed` 1 to {len(cities)}, with {episodes} episodes each."
@@ -118,19 +128,24 @@ def cells(row: dict[str, Any]) -> list[str]:
     return [
         f"`{row['policy']}`",
         spread("capacity", ".0f"),
-        "" if row["policy"] == "iws" else spread("over_iws", "+.0f"),
+        "" if row["policy"] == "iws" else spread("over_iws", "+z.0f"),
         *(f"{row[name]:.1%}" for name in ("no_breach", "arrivals")),
         f"{row['handovers']:.1f}",
         f"{row['energy'] / 1e3:.1f}",
     ]
 
 
+def audit_row(name: str, uav_steps: int, fields: dict[str, Any]) -> list[str]:
+    audits = play(CITY, uav_steps, name, **fields)[1]
+    verdicts = [f"{a['rate'] / a['epsilon']:.2f}, {a['verdict']}" for a in audits]
+    label = f"`{name}`, every UAV at 1e-6" if fields else f"`{name}`"
+    return [label, f"{sum(a['slots'] for a in audits):,}", *[""] * (4 - len(audits)), *verdicts]
+
+
 def audit(pool: Executor | None, scale: float) -> str:
-    rows = []
-    for name, steps in (("ppo", 12_000_000), ("mpc", 1_200_000)):
-        audits = play(CITY, round(scale * steps), name)[1]
-        verdicts = [f"{a['rate'] / a['epsilon']:.2f}, {a['verdict']}" for a in audits]
-        rows.append([f"`{name}`", f"{sum(a['slots'] for a in audits):,}", *verdicts])
+    names, fields = ("mpc", "ppo", "ppo"), ({}, {}, {"epsilon": 1e-6})
+    lengths = [round(scale * steps) for steps in (2_400_000, 12_000_000, 150_000_000)]
+    rows = list((pool.map if pool else map)(audit_row, names, lengths, fields))
     table = markdown(["Policy", "UAV-steps", "ε = 1e-2", "1e-3", "1e-4", "1e-6"], rows)
     return f"The outage rate over ε on `{CITY}`, and the verdict:\n\n{table}"
 
