@@ -12,7 +12,8 @@ from lawn_gym.support.storage import write_atomically
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "baselines" / "results"
-sys.path.append(str(ROOT))  # for the plain twins in tests/
+# For the plain twins in tests/. It comes first, since a dependency installs a `tests` of its own.
+sys.path.insert(0, str(ROOT))
 
 
 def make_parser(description: str | None, page: str) -> argparse.ArgumentParser:

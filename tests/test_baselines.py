@@ -15,7 +15,7 @@ from lawn_gym.evaluation.outputs import read_results
 from lawn_gym.evaluation.statistics import interval
 from numpy_step import NumpyStep
 from paper_claims import CLAIMS
-from tests.helpers import ROOT
+from tests.helpers import ROOT, python
 
 VERDICTS = dict(
     re.findall(r"^\| (\d[a-z]) \|.*\| ([a-z ]+) \|$", (ROOT / paper.PAGE).read_text("utf-8"), re.M)
@@ -45,6 +45,10 @@ def test_the_speed_baseline_is_the_same_model():
     for slot in range(30):  # Its noise is its own, so the two drift a little apart.
         expected = env.step(action)[4]["outage_capacity"].min()
         assert model.step(action)[0].min() == pytest.approx(expected, rel=1e-3 if slot else 1e-6)
+
+
+def test_a_script_finds_the_twins_when_run_from_the_shell(tmp_path):
+    assert "--publish" in python(ROOT / "baselines" / "city_exploits.py", "--help", cwd=tmp_path)
 
 
 def test_readme_repeats_the_published_results():
