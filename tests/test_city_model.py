@@ -7,6 +7,7 @@ from filterpy.kalman import ExtendedKalmanFilter
 
 from lawn_gym import CityScenario
 from lawn_gym.city import constants
+from lawn_gym.city.block import named
 from lawn_gym.city.maps.chart import shadows_of
 from lawn_gym.city.maps.generate import DISTRICTS
 from lawn_gym.city.maps.site import centres
@@ -109,6 +110,20 @@ def test_promise_never_exceeds_monte_carlo(fields, place):
     # After a coast the error is wider than the beam, and the bound is loose: docs/city-audit.md.
     if place != "after a long coast" and not fields:
         assert np.median(promise[seen] / truth[seen]) > 0.99
+
+
+def test_among_many_stations_the_block_offers_the_best_two_others():
+    env = gym.make("LAWN-City-v0", num_stations=25, allocation="agent")
+    radio, generator = Radio(env.unwrapped.scenario), np.random.default_rng(0)
+    env.reset(seed=0)
+    for _ in range(40):  # Random picks make a handover in most slots.
+        observation, *_, info = env.step(generator.uniform(-1, 1, env.action_space.shape))
+        here = info["estimated_position"]
+        gains = radio.true_quality(here, here)
+        gains[np.arange(6), info["station"]] = 0
+        ways = radio.stations[np.argsort(-gains)[:, :2], :2] - here[:, None, :2]
+        shown = named(observation.reshape(6, -1))["station_way"][:, 1:]
+        np.testing.assert_allclose(unit(shown), unit(ways), atol=1e-5)
 
 
 class FilterPyTwin(CityTwin):

@@ -20,7 +20,7 @@ from lawn_gym.city.block import (
 from lawn_gym.city.maps.cover import NO_FLY, decibels
 from lawn_gym.city.model import autopilot, ground
 from lawn_gym.city.model.ground import LEVELS, SHADOW_STEP, Chart
-from lawn_gym.city.model.promise import gain_above
+from lawn_gym.city.model.promise import gain_above, too_far
 from lawn_gym.city.model.vectors import (
     Vector,
     apply,
@@ -44,6 +44,8 @@ _COMPASS = tuple(
 _NOTHING = -1.0
 # How far ahead an encounter and the stations' loads are foreseen, in s.
 _FORESIGHT, _COMING = 4.0, 6.0
+# With fewer stations, it is quicker to price them all than to bound them first.
+_MANY = 12
 
 
 @inner
@@ -83,6 +85,20 @@ def _write_self(c: Record, uav: Record, slots_left: int, block: Record) -> None:
 
 
 @inner
+def _third_at_least(c: Record, stations: Array, shadows: Array, uav: Record, at: Vector) -> float:
+    """A gain that two other stations pass, from the last offers. It spares pricing the far ones."""
+    left, one, other = uav.offers[0], uav.offers[1], uav.offers[2]
+    # After a handover, the station that was left takes the place of the new one.
+    one, other = (left if one == uav.station else one), (left if other == uav.station else other)
+    if len(stations) < _MANY or one == uav.station or other == uav.station:
+        return 0.0
+    if not 0 <= min(one, other) < max(one, other) < len(stations):
+        return 0.0
+    gain = gain_above(c, stations, shadows, one, at, 0.0)
+    return 0.999 * min(gain, gain_above(c, stations, shadows, other, at, 0.0))
+
+
+@inner
 def _write_stations(
     c: Record, chart: Chart, uav: Record, loads: Array, coming: Array, block: Record
 ) -> None:
@@ -91,13 +107,15 @@ def _write_stations(
     shadows = chart.shadows[ground.under(c, chart.shadows, position)]
     own = uav.station, gain_above(c, chart.stations, shadows, uav.station, position, 0.0)
     second = third = (-1, 0.0)
+    bar = _third_at_least(c, chart.stations, shadows, uav, position)
     for station in range(len(chart.stations)):
-        if station != uav.station:
-            gain = gain_above(c, chart.stations, shadows, station, position, third[1])
+        if not too_far(chart.stations, station, position, bar) and station != uav.station:
+            gain = gain_above(c, chart.stations, shadows, station, position, bar)
             if gain > second[1]:
                 second, third = (station, gain), second
             elif gain > third[1]:
                 third = station, gain
+            bar = max(bar, third[1])
     for place in range(STATIONS):
         station, gain = own if place == 0 else second if place == 1 else third
         uav.offers[place] = station
@@ -146,16 +164,23 @@ def _write_neighbours(c: Record, uavs: Array, k: int, squares: Array, block: Rec
 
 
 @inner
-def _write_encounter(c: Record, uavs: Array, k: int, squares: Array, block: Record) -> None:
-    """Where the UAV that will pass closest then is, if all hold their velocities."""
-    uav, miss, least = uavs[k], (0.0, 0.0, 0.0), NEAR + c.separation
-    for j in range(len(uavs)):
-        if j != k and squares[j] < (least + 2 * c.max_speed * _FORESIGHT) ** 2:
-            way = minus(load(uavs[j].estimated_position), load(uav.estimated_position))
-            closing = minus(load(uavs[j].velocity), load(uav.velocity))
-            seconds = min(max(-dot(way, closing) / max(dot(closing, closing), 1e-9), 0), _FORESIGHT)
-            way = moved(way, closing, seconds)
-            if norm(way) < least:
+def _closest_pass(motion: Array, k: int, j: int) -> Vector:
+    """The way from UAV k to UAV j when they are nearest, if both hold their velocities."""
+    way = motion[0, j] - motion[0, k], motion[1, j] - motion[1, k], motion[2, j] - motion[2, k]
+    closing = motion[3, j] - motion[3, k], motion[4, j] - motion[4, k], motion[5, j] - motion[5, k]
+    seconds = -dot(way, closing) / max(dot(closing, closing), 1e-9)
+    return moved(way, closing, min(max(seconds, 0.0), _FORESIGHT))
+
+
+@inner
+def _write_encounter(c: Record, motion: Array, k: int, squares: Array, block: Record) -> None:
+    """The closest pass of any UAV. `motion` has the positions and then the velocities, (6, K)."""
+    miss, least = (0.0, 0.0, 0.0), NEAR + c.separation
+    reach = (least + 2 * c.max_speed * _FORESIGHT) ** 2
+    for j in range(len(squares)):
+        if squares[j] < reach and j != k:
+            way = _closest_pass(motion, k, j)
+            if dot(way, way) < least * least:
                 miss, least = way, norm(way)
     block.encounter_nearness = nearness = 2 - 2 * least / (NEAR + c.separation)
     x, y, z = times(miss, nearness / max(least, 1e-6))
@@ -232,7 +257,7 @@ def observe(
 ) -> None:
     """`records` holds the blocks by name, (copies, K)."""
     count = uavs.shape[1]
-    loads, places = np.zeros(len(chart.stations), np.int64), np.empty((3, count))
+    loads, motion = np.zeros(len(chart.stations), np.int64), np.empty((6, count))
     squares, coming, nexts = np.empty(count), np.zeros_like(loads), np.empty(count, np.int64)
     for i in which:
         c, busiest = constants[i], 0
@@ -242,19 +267,20 @@ def observe(
             nexts[k] = _coming_station(c, chart.cover, uav)
             coming[nexts[k]] += 1
             busiest = max(busiest, loads[uav.station])
-            places[0, k], places[1, k], places[2, k] = load(uav.estimated_position)
+            motion[0, k], motion[1, k], motion[2, k] = load(uav.estimated_position)
+            motion[3, k], motion[4, k], motion[5, k] = load(uav.velocity)
         for k in range(count):
             uav, block = uavs[i, k], records[i, k]
             x, y, z = load(uav.estimated_position)
             for j in range(count):
-                squares[j] = (places[0, j] - x) ** 2 + (places[1, j] - y) ** 2
-                squares[j] += (places[2, j] - z) ** 2
+                squares[j] = (motion[0, j] - x) ** 2 + (motion[1, j] - y) ** 2
+                squares[j] += (motion[2, j] - z) ** 2
             loads[uav.station] -= 1
             coming[nexts[k]] -= 1
             _write_self(c, uav, copies[i].slots_left, block)
             _write_stations(c, chart, uav, loads, coming, block)
             _write_neighbours(c, uavs[i], k, squares, block)
-            _write_encounter(c, uavs[i], k, squares, block)
+            _write_encounter(c, motion, k, squares, block)
             _write_obstacle(c, chart, uav, block)
             _write_surroundings(c, chart, (x, y, z), loads, coming, block)
             block.busiest = _crowding(c, busiest)

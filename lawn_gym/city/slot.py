@@ -209,7 +209,8 @@ def fly(constants: Array, chart: Chart, which: Array, copies: Array, uavs: Array
             x, y, z = load(uav.true_position)
             for j in range(count):
                 square = (places[0, j] - x) ** 2 + (places[1, j] - y) ** 2 + (places[2, j] - z) ** 2
-                nearest = min(nearest, square if j != k else math.inf)
+                if square < nearest and j != k:
+                    nearest = square
             spare = math.sqrt(nearest) - c.separation
             uav.breach |= spare < 0
             uav.clearance = min(spare, nearest_zone(c, chart.discs, chart.margins, x, y)[0])

@@ -46,6 +46,13 @@ def element(c: Record, azimuth: float, elevation: float) -> float:
 
 
 @inner
+def element_at_most(c: Record, toward: Vector) -> float:
+    """A bound on `element` that needs no angles: each exceeds its sine, and eˣ its series."""
+    x = c.element_curvature * (toward[1] ** 2 + toward[2] ** 2)
+    return max(1 / (1 + x * (1 + 0.5 * x)), c.element_floor)
+
+
+@inner
 def path_gain(c: Record, toward: Vector, offset: Vector) -> float:
     """The element's gain over its peak, over the squared distance."""
     azimuth, elevation = angles(toward)

@@ -69,9 +69,11 @@ def nearest_zone(c: Record, discs: Array, margins: Array, x: float, y: float) ->
         distance, east, north = interpolate(margins, c.cell, x, y)
     for disc in range(len(discs)):
         dx, dy = x - discs[disc, 0], y - discs[disc, 1]
-        here = math.sqrt(dx * dx + dy * dy) - discs[disc, 2]
-        if here < distance:
-            distance, east, north = here, dx, dy
+        square = dx * dx + dy * dy
+        if square <= (distance + discs[disc, 2]) ** 2:  # Most discs need no root.
+            here = math.sqrt(square) - discs[disc, 2]
+            if here < distance:
+                distance, east, north = here, dx, dy
     length = max(math.sqrt(east * east + north * north), 1e-12)
     return distance, east / length, north / length
 

@@ -55,15 +55,20 @@ def promised_quality(
 
 
 @inner
+def too_far(stations: Array, station: int, position: Vector, bar: float) -> bool:
+    """Whether not even a clear link passes `bar`. It is small, so a scan of stations inlines it."""
+    east, north = position[0] - stations[station, 0], position[1] - stations[station, 1]
+    return bar * (east * east + north * north) >= 1
+
+
+@inner
 def gain_above(
     c: Record, stations: Array, shadows: Array, station: int, position: Vector, bar: float
 ) -> float:
     """A perfect beam's gain with blockage, or 0 if distance alone keeps it from passing `bar`."""
     offset = minus(position, load(stations[station]))
     blocked = 1.0 if sees(shadows[station], position[2]) else c.blocked_gain
-    if blocked <= bar * dot(offset, offset):
-        return 0.0
-    return blocked * antenna.aimed_gain(c, offset)
+    return blocked * antenna.aimed_gain(c, offset) if blocked > bar * dot(offset, offset) else 0.0
 
 
 @inner
@@ -84,8 +89,11 @@ def associate(
     """The station and its quality. `serving`, unless it is −1, stays within the hysteresis."""
     shadows, count = chart.shadows[under(c, chart.shadows, cloud.centre)], len(chart.stations)
     best, quality, bar = serving, 0.0, 0.0
-    station = max(serving, 0)
+    station = max(serving, 0) - 1
     for _ in range(count):
+        station = station + 1 if station + 1 < count else 0
+        if too_far(chart.stations, station, cloud.centre, bar):
+            continue
         gain = gain_above(c, chart.stations, shadows, station, cloud.centre, bar)
         if gain > bar:
             offer = promised_quality(c, chart, spokes, station, cloud, scratch)
@@ -93,5 +101,4 @@ def associate(
             worth *= c.hysteresis if station == serving else 1.0
             if worth > bar:
                 best, quality, bar = station, offer, worth
-        station = station + 1 if station + 1 < count else 0
     return best, quality

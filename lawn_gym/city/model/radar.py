@@ -39,24 +39,25 @@ def hear(
     outward = antenna.path_gain(c, toward, offset)
     lit, count = c.echo_gain * power * outward, 0
     first, last = (0, len(stations)) if c.cooperative else (serving, serving + 1)
+    weakest, least = 0, 1.0  # Once the list is full, the place and the SNR to beat.
     for station in range(first, last):
-        if not sees(shadows[station], position[2]):
-            continue
-        offset = minus(position, load(stations[station]))
-        if lit < max(dot(offset, offset), NEAREST**2):
+        offset = minus(position, (stations[station, 0], stations[station, 1], stations[station, 2]))
+        square = max(dot(offset, offset), NEAREST**2)
+        if lit < least * square or not sees(shadows[station], position[2]):
             continue
         toward = antenna.direction(antenna.facing(c, minus(aim, load(stations[station]))), offset)
-        snr = lit * (outward if station == serving else antenna.path_gain(c, toward, offset))
-        if snr < 1 or toward[0] <= 0:
+        if toward[0] <= 0 or lit * antenna.element_at_most(c, toward) < least * square:
             continue
-        place = count
-        if count == MAX_LISTENERS:
-            place = 0
-            for other in range(count):
-                place = other if snrs[other] < snrs[place] else place
-            if snr <= snrs[place]:
-                continue
+        snr = lit * (outward if station == serving else antenna.path_gain(c, toward, offset))
+        if snr < least or (count == MAX_LISTENERS and snr == least):
+            continue
+        place = weakest if count == MAX_LISTENERS else count
         listeners[place], snrs[place], count = station, snr, max(count, place + 1)
+        if count == MAX_LISTENERS:
+            weakest = 0
+            for other in range(count):
+                weakest = other if snrs[other] < snrs[weakest] else weakest
+            least = snrs[weakest]
     return count
 
 
