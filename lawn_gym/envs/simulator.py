@@ -169,11 +169,16 @@ class Simulator:
         return self.blocks.reshape(len(self.blocks), -1).copy()
 
     def rewards(self) -> Array:
-        rewards = self.copies["least_capacity"] / self.terms.ceilings
-        if self.hooks and self.hooks.replaces("promise"):  # It may well beat the ceiling.
-            return rewards
-        # The solver's last digit could lift a perfect slot over the ceiling.
-        return np.minimum(rewards, 1.0)
+        return np.minimum(self.copies["least_capacity"] / self.terms.ceilings, self._most())
+
+    def reward_of(self, index: int) -> float:
+        """One copy's. It spares a single environment the overhead of arrays."""
+        least = self.copies["least_capacity"][index]
+        return min(float(least / self.terms.ceilings[index]), self._most())
+
+    def _most(self) -> float:
+        """The solver's last digit could pass the ceiling. A user's promise may truly beat it."""
+        return np.inf if self.hooks and self.hooks.replaces("promise") else 1.0
 
     def finished(self) -> Array:
         return self.copies["slots_left"] == 0

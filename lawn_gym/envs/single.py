@@ -87,7 +87,7 @@ class LawnEnv(Face, gymnasium.Env[Array, Any]):
         info = simulator.info(simulator.holders, 0)
         if self._viewer:
             self._viewer.add(info)
-        reward = float(simulator.rewards()[0])
+        reward = simulator.reward_of(0)
         return simulator.observations()[0], reward, not self._slots_left, False, info
 
     def render(self) -> Any:
