@@ -97,7 +97,8 @@ def test_the_command_draws_prints_and_places_the_map(tmp_path, cli, refused):
     with rasterio.open(tmp_path / "a.tif") as file:
         capacity, limits = file.read((1, 4))
         place = Transformer.from_crs(4326, file.crs, always_xy=True).transform
-        (open_sky, behind) = (file.index(*place(*degrees(*p))) for p in ((-150, 70), (70, 10)))
+        cells = (file.index(*place(*degrees(*p))) for p in ((-150, 70), (70, 10)))
+        open_sky, behind = (tuple(map(int, cell)) for cell in cells)  # rasterio 1.4.0 gives floats.
     expected = lawn_gym.coverage(made, [[-150, 70, 70]], 1e-3)["capacity"][0]
     assert capacity[open_sky] == pytest.approx(expected)
     assert (limits[open_sky], limits[behind]) == (0, 2)
