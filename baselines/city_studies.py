@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import lawn_gym
-from common import markdown
+from common import markdown, verdict_cells
 from lawn_gym.city.policies.mpc import ROLLOUTS
 from lawn_gym.city.tasks import TASKS
 from lawn_gym.evaluation.seeds import EVALUATION
@@ -137,7 +137,7 @@ def cells(row: dict[str, Any]) -> list[str]:
 
 def audit_row(name: str, uav_steps: int, fields: dict[str, Any]) -> list[str]:
     audits = play(CITY, uav_steps, name, **fields)[1]
-    verdicts = [f"{a['rate'] / a['epsilon']:.2f}, {a['verdict']}" for a in audits]
+    verdicts = verdict_cells(audits)
     label = f"`{name}`, every UAV at 1e-6" if fields else f"`{name}`"
     return [label, f"{sum(a['slots'] for a in audits):,}", *[""] * (4 - len(audits)), *verdicts]
 

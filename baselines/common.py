@@ -34,6 +34,11 @@ def markdown(header: list[str], rows: list[Any]) -> str:
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
+def verdict_cells(audits: list[dict[str, Any]]) -> list[str]:
+    """For each ε, the outage rate over it and the verdict."""
+    return [f"{a['rate'] / a['epsilon']:.2f}, {a['verdict']}" for a in audits]
+
+
 def report(page: str, block: str, text: str, publish: bool) -> None:
     """Print `text`, and perhaps put it between <!-- block --> and <!-- /block --> in a page."""
     print(text, end="\n\n")

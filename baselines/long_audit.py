@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 import lawn_gym
-from common import make_parser, markdown, report
+from common import make_parser, markdown, report, verdict_cells
 from lawn_gym.cell.tasks import TASKS
 from lawn_gym.evaluation.seeds import VALIDATION
 from lawn_gym.evaluation.statistics import audit_fleet
@@ -46,9 +46,7 @@ def play(
 def every_task(uav_steps: int) -> str:
     rows = []
     for task in TASKS:
-        cells = [
-            f"{a['rate'] / a['epsilon']:.2f}, {a['verdict']}" for a in play(task, uav_steps)[1]
-        ]
+        cells = verdict_cells(play(task, uav_steps)[1])
         rows.append([f"`{task}`", *cells, *[""] * (4 - len(cells))])
     table = markdown(["Task", "ε = 1e-2", "1e-3", "1e-4", "1e-6"], rows)
     return f"The outage rate of `ppo` over ε, in {uav_steps:,} UAV-steps:\n\n{table}"
