@@ -52,6 +52,7 @@ def best_known(pool: Executor | None, scale: float) -> str:
 def parts(pool: Executor | None, scale: float) -> str:
     episodes = max(round(scale * 50), 2)
     whole, rows = scores("mpc", CITY, episodes, pool), []
+    plain = scores("straight-line", CITY, episodes, pool)
     for name, policy, fields in (
         ("Planning for the tracking error", f"{_HERE}:blind", {}),
         ("Planning for the shared stations", f"{_HERE}:alone", {}),
@@ -62,8 +63,8 @@ def parts(pool: Executor | None, scale: float) -> str:
         without = scores(policy, CITY, episodes, pool, **fields)
         rows.append([name, estimate(without), estimate(without - whole, "+z.0f"), ""])
         if fields:
-            straight = [scores("straight-line", CITY, episodes, pool, **f) for f in (fields, {})]
-            rows[-1][-1] = estimate(straight[0] - straight[1], "+z.0f")
+            straight = scores("straight-line", CITY, episodes, pool, **fields)
+            rows[-1][-1] = estimate(straight - plain, "+z.0f")
     table = markdown(["Without", "`mpc`", "Change", "Change of `straight-line`"], rows)
     about = f"On {episodes} seeds of `{CITY}`, where `mpc` has {estimate(whole)}:"
     seeing, unseeing = (
