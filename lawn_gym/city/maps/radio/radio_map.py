@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lawn_gym.city.maps.radio import gains
+from lawn_gym.city.maps.radio.plausibility import check_plausible
 from lawn_gym.city.model.ground import MAX_STATIONS
 from lawn_gym.settings.fields import LIGHT_SPEED
 from lawn_gym.support.checks import Array, finite, unknown
@@ -65,7 +66,7 @@ class RadioMap:
         _check_size(grid)
         decibels = gains.in_decibels(name, values, grid)
         filled = gains.fill_holes(decibels, grid)
-        gains.check_plausible(decibels, grid)
+        check_plausible(decibels, grid)
         self._hold(grid, decibels, filled)
 
     def _hold(self, grid: gains.Grid, decibels: Array, filled: int) -> Self:
