@@ -12,14 +12,16 @@ import numpy as np
 from lawn_gym.city.maps.library import MapMissing, blaming
 from lawn_gym.city.maps.lists.area import OPEN_GROUND
 from lawn_gym.city.maps.radio import store
-from lawn_gym.city.maps.radio.radio_map import RadioMap
-from lawn_gym.city.maps.radio.tables import radio_tables
+from lawn_gym.city.maps.radio.radio_map import SAME_CARRIER, RadioMap
+from lawn_gym.city.maps.radio.tables import excess_within, radio_tables
 from lawn_gym.city.maps.readers.text import local_path
 from lawn_gym.city.maps.site import describe
+from lawn_gym.city.model.propagation.tabulated import IN_SIGHT
 from lawn_gym.settings.fields import LIGHT_SPEED
 
-# How far the map's stations, in m, and its carrier, as a share, may lie from the scenario's.
-_SAME_PLACE, _SAME_CARRIER = 1.0, 0.005
+# The shares of the corridor that should see some station, and of links that may just miss that.
+_LEAST_SEEN, _MOST_NEARLY_SEEN = 0.5, 1 / 3
+_SAME_PLACE = 1.0  # m between the map's stations and the scenario's
 
 
 def take_fields(written: dict[str, Any], file: Path | None) -> dict[str, Any]:
@@ -69,7 +71,7 @@ def check(scenario: Any) -> None:
     if not (found := map_of(vars(scenario))):
         return
     frequency, (floor, top) = LIGHT_SPEED / scenario.wavelength, scenario.corridor
-    if abs(found.carrier_frequency / frequency - 1) > _SAME_CARRIER:
+    if abs(found.carrier_frequency / frequency - 1) > SAME_CARRIER:
         carrier = f"{found.carrier_frequency / 1e9:.6g} GHz"
         raise ValueError(
             f"radio_map: its carrier is {carrier}, but the scenario's is {frequency / 1e9:.6g} "
@@ -118,6 +120,7 @@ def review(scenario: Any, named: Collection[str]) -> None:
                 "is used.",
                 stacklevel=4,
             )
+        _warn_if_out_of_sight(scenario, found)
         used = np.prod(np.full(2, scenario.side)) / (np.ptp(found.x) * np.ptp(found.y))
         if used < 0.9 and "radio_map" in named and "side" not in named:
             warnings.warn(
@@ -125,6 +128,24 @@ def review(scenario: Any, named: Collection[str]) -> None:
                 "all of it, change side or move it with RadioMap.centred().",
                 stacklevel=4,
             )
+
+
+def _warn_if_out_of_sight(scenario: Any, found: RadioMap) -> None:
+    """A loss on every link cannot be told from a shadow over all, so nothing is corrected."""
+    if not scenario.site.sight_by_gain:
+        return
+    excess = excess_within(found, scenario.site.size, scenario.corridor)
+    seen = excess >= IN_SIGHT
+    nearly_seen = ~seen & (excess >= 2 * IN_SIGHT)
+    if seen.any(0).mean() < _LEAST_SEEN or nearly_seen.mean() > _MOST_NEARLY_SEEN:
+        warnings.warn(
+            f"radio_map: only {seen.mean():.0%} of the links in the corridor count as in line of "
+            f"sight, which takes a gain within {-IN_SIGHT:g} dB of free space. The median is "
+            f"{-np.median(excess):.1f} dB under it. The others give no echo, and fade deeply. If "
+            "every link has a loss, such as a cable's, take it out of the map and lower "
+            "total_power. Or give buildings, which then decide the sight.",
+            stacklevel=5,
+        )
 
 
 def maps_of(scenario: Any) -> dict[str, Any]:
@@ -138,11 +159,12 @@ def account(scenario: Any) -> list[str]:
     if not (found := map_of(vars(scenario))):
         return []
     sight = "Its gains decide" if scenario.site.sight_by_gain else "The buildings decide"
+    guess = f", up to {found.farthest_guess:.0f} m from the data" * bool(found.farthest_guess)
     return [
         f"radio_map: {Path(scenario.radio_map).name}: {len(found.stations)} stations at "
         f"{found.carrier_frequency / 1e9:.4g} GHz, on {len(found.x)} × {len(found.y)} × "
         f"{len(found.z)} points over x = {_span(found.x)}, y = {_span(found.y)} and z = "
-        f"{_span(found.z)}. {found.filled:,} holes were filled. Its gains reach "
+        f"{_span(found.z)}. {found.filled:,} holes were filled{guess}. Its gains reach "
         f"{radio_tables(found)[1]:+z.1f} dB over free space. {sight} the line of sight."
     ]
 

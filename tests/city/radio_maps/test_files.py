@@ -175,3 +175,11 @@ def test_an_object_reaches_a_spawned_worker():
     fields = {"radio_map": MAP, "duration": 1, "destinations": None, "episodes": 11}
     here, there = (lawn_gym.evaluate("hover", CITY, workers=n, **fields) for n in (1, 2))
     assert [row["capacity"] for row in here] == [row["capacity"] for row in there]
+
+
+def test_how_far_a_hole_was_filled_from_is_kept(tmp_path):
+    gains = MAP.path_gain
+    gains[1, :, 5:10, 5:10] = np.nan
+    with pytest.warns(UserWarning, match="empty cells"):
+        RadioMap(**arguments(MAP, path_gain=gains)).save(tmp_path / "a.npz")
+    assert RadioMap.load(tmp_path / "a.npz").farthest_guess == 3 * 20

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lawn_gym.city.maps.radio import gains
-from lawn_gym.city.maps.radio.plausibility import check_plausible
+from lawn_gym.city.maps.radio import points as scattered
+from lawn_gym.city.maps.radio.plausibility import check_measured, check_plausible
 from lawn_gym.city.model.ground import MAX_STATIONS
 from lawn_gym.settings.fields import LIGHT_SPEED
 from lawn_gym.support.checks import Array, finite, unknown
@@ -21,8 +22,10 @@ from lawn_gym.support.storage import write_atomically
 
 VERSION = 1
 MAX_BYTES = 1 << 30  # of a file's arrays, unpacked
+SAME_CARRIER = 0.005  # the share by which two may differ
 _GRID = ("x", "y", "z", "stations", "carrier_frequency")
 _GAINS = ("path_gain", "path_gain_db")
+_GUESSES = ("filled", "farthest_guess")
 
 
 class RadioMap:
@@ -53,29 +56,28 @@ class RadioMap:
         stations: ArrayLike,
         carrier_frequency: float,
     ) -> None:
-        if (path_gain is None) == (path_gain_db is None):
-            raise ValueError("Give one of path_gain and path_gain_db.")
-        name, given = (
-            ("path_gain", path_gain) if path_gain_db is None else (_GAINS[1], path_gain_db)
-        )
-        values = np.ma.filled(given, 0) if np.ma.isMaskedArray(given) else np.asarray(given)
-        if values.dtype.kind not in "fiu":
-            raise ValueError(f"{name} must hold real numbers. For an amplitude h, give abs(h)**2.")
+        name, values = gains.choose_unit(path_gain, path_gain_db)
+        if values.ndim < 3 and np.size(x) == np.size(y) == np.size(z) in values.shape:
+            raise ValueError(
+                "x, y and z list a point for each gain, but must be the axes of a grid. "
+                "RadioMap.from_points puts scattered points on one."
+            )
         axes = _axis("z", z, 1), _axis("y", y, 2), _axis("x", x, 2)
         grid = gains.Grid(_stations(stations), *axes, _frequency(carrier_frequency))
         _check_size(grid)
-        decibels = gains.in_decibels(name, values, grid)
-        filled = gains.fill_holes(decibels, grid)
+        decibels = gains.in_decibels(name, np.atleast_2d(values))
+        gains.check_shape(name, values, grid)
+        filled, farthest = gains.fill_holes(decibels, grid)
         check_plausible(decibels, grid)
-        self._hold(grid, decibels, filled)
+        self._hold(grid, decibels, filled, farthest)
 
-    def _hold(self, grid: gains.Grid, decibels: Array, filled: int) -> Self:
+    def _hold(self, grid: gains.Grid, decibels: Array, filled: int, farthest: float) -> Self:
         hashed = hashlib.sha256(repr((grid.shape, grid.carrier_frequency)).encode())
         for array in (*grid[:4], decibels):
             hashed.update(np.ascontiguousarray(array).data)
             array.flags.writeable = False
         vars(self).update(grid._asdict(), _grid=grid, path_gain_db=decibels, filled=filled)
-        vars(self)["digest"] = hashed.hexdigest()[:24]
+        vars(self).update(farthest_guess=farthest, digest=hashed.hexdigest()[:24])
         return self
 
     x: Array
@@ -85,6 +87,7 @@ class RadioMap:
     carrier_frequency: float
     path_gain_db: Array
     filled: int  #: How many holes were filled.
+    farthest_guess: float  #: The greatest distance of a filled gain from the data, in m.
     digest: str  #: A hash of the gains and their grid.
     _grid: gains.Grid
 
@@ -123,25 +126,45 @@ class RadioMap:
         The grid covers the scenario's area in steps of `step` metres, by default two cells. The
         `heights` are by default as far apart, and reach one step beyond the corridor.
         """
-        if not hasattr(scenario, "site"):
-            raise ValueError("scenario must be a CityScenario, such as env.unwrapped.scenario.")
-        site, (floor, top) = scenario.site, scenario.corridor
-        step = 2 * site.cell if step is None else float(finite("step", step))
-        if not step >= 0.1:
-            raise ValueError(f"step must be 0.1 m or more, not {step:g}.")
-        x, y = (np.linspace(-side / 2, side / 2, math.ceil(side / step) + 1) for side in site.size)
-        if heights is None:
-            low = max(floor - step, 0)
-            heights = np.linspace(low, top + step, math.ceil((top + step - low) / step) + 1)
-        z, frequency = _axis("heights", heights, 1), LIGHT_SPEED / scenario.wavelength
-        _check_size(grid := gains.Grid(site.stations, z, y, x, frequency))
-        points = np.stack(np.meshgrid(z, y, x, indexing="ij")[::-1], -1).reshape(-1, 3)
-        found = [np.asarray(gain(station, points.copy())) for station in range(len(site.stations))]
+        grid = _grid_of(scenario, step, heights)
+        points = grid.points()
+        found = [np.asarray(gain(station, points.copy())) for station in range(grid.shape[0])]
         if wrong := [part.shape for part in found if part.shape != (len(points),)]:
             raise ValueError(
                 f"gain must return one number a point, ({len(points)},), not {wrong[0]}."
             )
         return cls(np.reshape(found, grid.shape), **grid._asdict())
+
+    @classmethod
+    def from_points(
+        cls,
+        scenario: Any,
+        points: ArrayLike,
+        path_gain: ArrayLike | None = None,
+        *,
+        path_gain_db: ArrayLike | None = None,
+        station: ArrayLike | None = None,
+        step: float | None = None,
+        heights: ArrayLike | None = None,
+    ) -> Self:
+        """Interpolate the gain over free space between measured `points`, (n, 3).
+
+        The gains are (n, stations), with NaN for a station that was not heard, or (n,) with the
+        index of each one's `station`. The grid is as in `from_function`. `farthest_guess` tells how
+        far from the data a gain was guessed, and a warning comes if that is over 50 m.
+        """
+        grid, places = _grid_of(scenario, step, heights), finite("points", points)
+        if places.ndim != 2 or places.shape[1] != 3:
+            raise ValueError(f"points has the shape {places.shape}. Give rows of x, y and z.")
+        name, values = gains.choose_unit(path_gain, path_gain_db)
+        decibels = gains.in_decibels(name, values.reshape(1, -1)).reshape(values.shape)
+        decibels = scattered.by_station(decibels, station, len(places), grid.shape[0])
+        table, distances = scattered.interpolate(places, decibels, grid)
+        check_measured(decibels, places, table, grid)
+        spacing = float(np.diff(grid.x).mean())
+        scattered.warn_if_far(distances, spacing)
+        guessed = int(np.count_nonzero(distances > spacing / 2))
+        return object.__new__(cls)._hold(grid, table, guessed, float(distances.max()))
 
     @classmethod
     def from_sionna(
@@ -158,13 +181,17 @@ class RadioMap:
         maps = list(maps) if isinstance(maps, list | tuple) else [maps]
         if not all(hasattr(m, "cell_centers") and hasattr(m, "path_gain") for m in maps or [None]):
             raise ValueError("maps must be a list of what Sionna's RadioMapSolver returns.")
-        planes = sorted(
-            ((_numpy(m.cell_centers), m) for m in maps), key=lambda p: p[0][..., 2].min()
-        )
+        planes = [(_numpy(m.cell_centers), m) for m in maps]
+        if any(centres.ndim != 3 or centres.shape[2] != 3 for centres, _ in planes):
+            raise ValueError(
+                "The maps must be planar. For one on a mesh, give its cells' centres and gains to "
+                "RadioMap.from_points."
+            )
+        planes.sort(key=lambda plane: plane[0][..., 2].min())
         first, _ = planes[0]
         for centres, _ in planes:
-            if centres.ndim != 3 or centres.shape != first.shape:
-                raise ValueError("The maps must be planar, with one size and cell_size.")
+            if centres.shape != first.shape:
+                raise ValueError("The maps must have one size and cell_size.")
             level = np.broadcast_arrays(first[:1, :, 0], first[:, :1, 1], centres[0, 0, 2])
             if abs(centres - np.stack(level, -1)).max() > 0.01:
                 raise ValueError("The maps must have one centre in x and y, and no orientation.")
@@ -177,6 +204,7 @@ class RadioMap:
             raise ValueError(
                 "Give stations and carrier_frequency, which these maps lack."
             ) from None
+        _check_carriers(maps, _frequency(carrier_frequency))
         if not all(np.array_equal(other, places[0]) for other in places):
             raise ValueError("The maps must have the same transmitters, in the same order.")
         values = np.stack([_numpy(m.path_gain) for _, m in planes], 1)
@@ -193,7 +221,8 @@ class RadioMap:
             made = cls(**{name: arrays.get(name) for name in (*_GAINS, *_GRID)})  # type: ignore[arg-type]
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
-        vars(made)["filled"] = made.filled or int(arrays.get("filled", 0))
+        if not made.filled:
+            vars(made).update(zip(_GUESSES, _guesses(arrays), strict=True))
         return made
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -208,11 +237,14 @@ class RadioMap:
         grid = grid._replace(
             x=self.x - middle[0], y=self.y - middle[1], stations=self.stations - middle
         )
-        return object.__new__(type(self))._hold(grid, self.path_gain_db, self.filled)
+        return object.__new__(type(self))._hold(
+            grid, self.path_gain_db, self.filled, self.farthest_guess
+        )
 
     def to_bytes(self) -> bytes:
-        buffer, arrays = io.BytesIO(), {name: getattr(self, name) for name in (_GAINS[1], *_GRID)}
-        np.savez_compressed(buffer, version=VERSION, filled=self.filled, **arrays)
+        buffer = io.BytesIO()
+        arrays = {name: getattr(self, name) for name in (_GAINS[1], *_GRID, *_GUESSES)}
+        np.savez_compressed(buffer, version=VERSION, **arrays)
         return buffer.getvalue()
 
 
@@ -223,11 +255,15 @@ def from_bytes(data: bytes) -> RadioMap:
     grid = gains.Grid(stations, z, y, x, float(frequency))
     if arrays[_GAINS[1]].shape != grid.shape:
         raise ValueError("Its gains do not fit its axes.")
-    return object.__new__(RadioMap)._hold(grid, arrays[_GAINS[1]], int(arrays["filled"]))
+    return object.__new__(RadioMap)._hold(grid, arrays[_GAINS[1]], *_guesses(arrays))
+
+
+def _guesses(arrays: dict[str, Array]) -> tuple[int, float]:
+    return int(arrays.get("filled", 0)), float(arrays.get("farthest_guess", 0))
 
 
 def _read(file: Path | IO[bytes]) -> dict[str, Array]:
-    known = (*_GAINS, *_GRID, "version", "filled")
+    known = (*_GAINS, *_GRID, *_GUESSES, "version")
     try:
         with zipfile.ZipFile(file) as archive:
             size = sum(entry.file_size for entry in archive.infolist())
@@ -258,8 +294,34 @@ def _read(file: Path | IO[bytes]) -> dict[str, Array]:
     return arrays
 
 
+def _grid_of(scenario: Any, step: float | None, heights: ArrayLike | None) -> gains.Grid:
+    if not hasattr(scenario, "site"):
+        raise ValueError("scenario must be a CityScenario, such as env.unwrapped.scenario.")
+    site, (floor, top) = scenario.site, scenario.corridor
+    step = 2 * site.cell if step is None else float(finite("step", step))
+    if not step >= 0.1:
+        raise ValueError(f"step must be 0.1 m or more, not {step:g}.")
+    x, y = (np.linspace(-side / 2, side / 2, math.ceil(side / step) + 1) for side in site.size)
+    if heights is None:
+        low = max(floor - step, 0)
+        heights = np.linspace(low, top + step, math.ceil((top + step - low) / step) + 1)
+    z, frequency = _axis("heights", heights, 1), LIGHT_SPEED / scenario.wavelength
+    _check_size(grid := gains.Grid(site.stations, z, y, x, frequency))
+    return grid
+
+
 def _numpy(tensor: Any) -> Array:
     return np.asarray(tensor.numpy() if hasattr(tensor, "numpy") else tensor)
+
+
+def _check_carriers(maps: Sequence[Any], frequency: float) -> None:
+    traced = [LIGHT_SPEED / _numpy(m._wavelength).item() for m in maps if hasattr(m, "_wavelength")]
+    if any(abs(one / frequency - 1) > SAME_CARRIER for one in traced):
+        listed = " and ".join(dict.fromkeys(f"{one / 1e9:.4g}" for one in [frequency, *traced]))
+        raise ValueError(
+            f"The maps and carrier_frequency must have one carrier, but have {listed} GHz. Trace "
+            "every height at the same scene.frequency."
+        )
 
 
 def _axis(name: str, given: object, fewest: int) -> Array:

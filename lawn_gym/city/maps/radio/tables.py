@@ -51,6 +51,14 @@ def levels_at(tables: RadioTables, station: int, x: Array, y: Array, z: Array) -
     return levels
 
 
+def excess_within(radio_map: RadioMap, size: Array, corridor: tuple[float, float]) -> Array:
+    """The gains over free space in dB, (stations, y, x, z), at even points of the corridor."""
+    tables, most = radio_tables(radio_map)
+    x, y = (np.linspace(-side / 2, side / 2, 40) for side in size)
+    z, stations = np.linspace(*corridor, 3), range(len(radio_map.stations))
+    return np.array([levels_at(tables, station, x, y, z) for station in stations]) / _NEPERS + most
+
+
 @functools.lru_cache(maxsize=16)
 def radio_shadows(radio_map: RadioMap, shape: tuple[int, int], cell: float, top: float) -> Array:
     """Shadow heights by the gains: from there up to `top`, a cell's centre is in line of sight."""
