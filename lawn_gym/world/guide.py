@@ -41,7 +41,7 @@ class Guide(ABC):
 
     @abstractmethod
     def fly(self, actions: Array) -> Array:
-        """The coming slot's moves, (n, K·axes), for guided actions (n, K, 3)."""
+        """The coming slot's plain actions, (n, K·axes) in float32, for guided actions (n, K, 3)."""
 
 
 def read_guided(actions: object, shape: tuple[int, ...]) -> Array:

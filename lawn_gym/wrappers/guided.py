@@ -128,7 +128,7 @@ class Guided(gymnasium.Wrapper, RecordConstructorArgs):
         held = read_guided(action, (flight.count, 3))[None]
         flight.begin_period()
         while self._flying and flight.flown < flight.slots:
-            moves = flight.guide.fly(held)[0].clip(-1, 1).astype(np.float32)
+            moves = flight.guide.fly(held)[0]
             observation, reward, terminated, truncated, info = self.env.step(moves.copy())
             self._read(observation, moves)
             self._flying = not (terminated or truncated)
@@ -183,7 +183,7 @@ class VectorGuided(VectorWrapper):
         flight.begin_period()
         self._skim(held, slots)
         while True:
-            moves = flight.guide.fly(held).clip(-1, 1).astype(np.float32)
+            moves = flight.guide.fly(held)
             observations, rewards, terminated, truncated, info = self.env.step(moves.copy())
             ended, last, finals = terminated | truncated, _last_slot(info), None
             flight.add(self, terms, last, rewards, last["cost"])
@@ -207,7 +207,7 @@ class VectorGuided(VectorWrapper):
         simulator = core._simulator
         state = simulator.state
         for _ in range(min(slots, state.copies["slots_left"].min()) - 1):
-            simulator.step(flight.guide.fly(held), observed=False)
+            simulator.step(flight.guide.fly(held).astype(float), observed=False)
             flight.guide.follow(state)
             info = simulator.objective.info if simulator.objective else state.uavs
             flight.add(self, core.terms, info, simulator.rewards(), state.uavs["breach"].sum(1))

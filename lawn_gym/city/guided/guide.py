@@ -60,7 +60,7 @@ class CityGuide(Guide):
                 fleets[copies], self._routed[copies] = part, part["destination"]
 
     def follow(self, state: State) -> None:
-        steering.follow(state.copies, state.uavs, self._fleets)
+        steering.follow(self._constants, state.copies, state.uavs, self._fleets)
 
     def slots_left(self) -> Array:
         return self._fleets["slots_left"][:, 0].copy()
@@ -74,7 +74,7 @@ class CityGuide(Guide):
 
     def fly(self, actions: Array) -> Array:
         moves = steering.steer(self._constants, self._fleets, np.ascontiguousarray(actions))
-        return moves.reshape(len(moves), -1)
+        return moves.reshape(len(moves), -1).clip(-1, 1).astype(np.float32)
 
     def _board(self, scenarios: Sequence[CityScenario], shape: tuple[int, ...]) -> None:
         members: dict[CityScenario, list[int]] = {}

@@ -1,13 +1,12 @@
 """The kernels of each slot. One call serves copies with different maps."""
 
-import math
-
 import numpy as np
 
 from lawn_gym.city.manoeuvres import script
 from lawn_gym.city.model.flight import motion
 from lawn_gym.city.model.flight.motion import Flat
-from lawn_gym.city.model.vectors import Vector, load, load_matrix, store, trace
+from lawn_gym.city.model.vectors import Vector, load, store
+from lawn_gym.city.observation.block import BLOCK, read_flight, write_flight
 from lawn_gym.city.policies import routes
 from lawn_gym.city.policies.guard import keep_clear
 from lawn_gym.city.policies.situation import read_fleets
@@ -34,15 +33,16 @@ def read(constants: Array, records: Array, fleets: Array) -> float:
 
 
 @kernel
-def follow(copies: Array, uavs: Array, fleets: Array) -> None:
-    """Copy from the simulator what `steer` would otherwise read in the observation."""
+def follow(constants: Array, copies: Array, uavs: Array, fleets: Array) -> None:
+    """Take from the simulator what `steer` would otherwise read in the observation.
+
+    It goes through a block, since the guard would magnify any other rounding to metres.
+    """
+    block = np.empty(1, BLOCK)
     for i in range(len(fleets)):
         for k in range(fleets.shape[1]):
-            known, uav = uavs[i, k], fleets[i, k]
-            store(uav.estimated_position, load(known.estimated_position))
-            store(uav.velocity, load(known.velocity))
-            uav.deviation = math.sqrt(max(trace(load_matrix(known.covariance)), 0.0))
-            uav.slots_left = max(copies[i].slots_left, 1)
+            write_flight(constants[i], uavs[i, k], copies[i].slots_left, block[0])
+            read_flight(constants[i], block[0], fleets[i, k])
 
 
 @kernel

@@ -8,7 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from lawn_gym.city.model.vectors import Matrix, Vector, trace
+from lawn_gym.city.model.vectors import (
+    Matrix,
+    Vector,
+    load,
+    load_matrix,
+    minus,
+    moved,
+    store,
+    trace,
+)
 from lawn_gym.maths.compiled import Record, inner
 from lawn_gym.support.checks import Array
 from lawn_gym.world.layout import Layout
@@ -162,3 +171,31 @@ def read_covariance(block: Record) -> Matrix:
     xy, xz, yz = half * block.ellipse[1], half * block.lean[0], half * block.lean[1]
     zz = 2 * half * block.vertical_share
     return (xx + floor, xy, xz), (xy, yy + floor, yz), (xz, yz, zz + floor)
+
+
+@inner
+def write_flight(c: Record, uav: Record, slots_left: int, block: Record) -> Vector:
+    """Where a UAV is and where it is bound. Returns the way there."""
+    position, velocity = load(uav.estimated_position), load(uav.velocity)
+    way = minus(load(uav.destination), position) if c.has_destinations else (0.0, 0.0, 0.0)
+    write_position(c, block, position)
+    block.velocity[0], block.velocity[1] = velocity[0] / c.max_speed, velocity[1] / c.max_speed
+    block.climb = velocity[2] / c.max_climb
+    write_way(block.way, way[0], way[1], LONG)
+    block.rise = squash(way[2], TALL)
+    block.time_left = slots_left / c.num_slots
+    write_covariance(block, load_matrix(uav.covariance))
+    return way
+
+
+@inner
+def read_flight(c: Record, block: Record, uav: Record) -> Matrix:
+    """Undoes `write_flight`, for a record of SITUATION. Returns the covariance."""
+    position, covariance = read_position(c, block), read_covariance(block)
+    store(uav.estimated_position, position)
+    x, y = block.velocity[0] * c.max_speed, block.velocity[1] * c.max_speed
+    store(uav.velocity, (x, y, block.climb * c.max_climb))
+    store(uav.destination, moved(position, read_way(block.way, block.rise, LONG, TALL), 1.0))
+    uav.deviation = math.sqrt(max(trace(covariance), 0.0))
+    uav.slots_left = min(max(round(block.time_left * c.num_slots), 1), c.num_slots)
+    return covariance

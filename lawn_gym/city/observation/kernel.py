@@ -78,19 +78,11 @@ def _gain_level(c: Record, gain: float) -> float:
 
 @inner
 def _write_self(c: Record, uav: Record, slots_left: int, block: Record) -> None:
-    position, velocity = load(uav.estimated_position), load(uav.velocity)
-    way = minus(load(uav.destination), position) if c.has_destinations else (0.0, 0.0, 0.0)
-    covariance = load_matrix(uav.covariance)
-    blocks.write_position(c, block, position)
-    block.velocity[0], block.velocity[1] = velocity[0] / c.max_speed, velocity[1] / c.max_speed
-    block.climb = velocity[2] / c.max_climb
-    write_way(block.way, way[0], way[1], LONG)
-    block.rise = squash(way[2], TALL)
-    block.time_left = slots_left / c.num_slots
+    way = blocks.write_flight(c, uav, slots_left, block)
+    velocity, covariance = load(uav.velocity), load_matrix(uav.covariance)
     needed = autopilot.level_time(c, (way[0], way[1]), (velocity[0], velocity[1]))
     slack = autopilot.time_allowed(c, slots_left, math.sqrt(trace(covariance))) - needed
     block.slack = squash(slack, 5.0)
-    blocks.write_covariance(block, covariance)
     block.epsilon = -math.log10(uav.epsilon) / 6
     block.promised = _gain_level(c, uav.quality / c.link_gain)
 

@@ -7,7 +7,7 @@ import numpy as np
 from lawn_gym.city.model.flight import motion
 from lawn_gym.city.model.ground import station_position
 from lawn_gym.city.model.link.resources import even_powers
-from lawn_gym.city.model.vectors import dot, load, minus, moved, store, store_matrix, trace
+from lawn_gym.city.model.vectors import dot, load, minus, moved, store, store_matrix
 from lawn_gym.city.observation import block as blocks
 from lawn_gym.city.observation.block import LONG, STATIONS, TALL
 from lawn_gym.maths.compiled import kernel
@@ -46,15 +46,8 @@ def read_fleets(constants: Array, records: Array, fleets: Array) -> float:
     for i in range(len(records)):
         for k in range(records.shape[1]):
             block, uav = records[i, k], fleets[i, k]
-            position, covariance = blocks.read_position(c, block), blocks.read_covariance(block)
-            store(uav.estimated_position, position)
-            x, y = block.velocity[0] * c.max_speed, block.velocity[1] * c.max_speed
-            store(uav.velocity, (x, y, block.climb * c.max_climb))
-            way = blocks.read_way(block.way, block.rise, LONG, TALL)
-            store(uav.destination, moved(position, way, 1.0))
-            store_matrix(uav.covariance, covariance)
-            uav.deviation = math.sqrt(max(trace(covariance), 0.0))
-            uav.slots_left = min(max(round(block.time_left * c.num_slots), 1), c.num_slots)
+            store_matrix(uav.covariance, blocks.read_flight(c, block, uav))
+            position = load(uav.estimated_position)
             for rank in range(STATIONS):
                 way = blocks.read_way(block.station_way[rank], block.station_rise[rank], LONG, TALL)
                 site, nearest, uav.candidates[rank] = moved(position, way, 1.0), math.inf, -1

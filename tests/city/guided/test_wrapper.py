@@ -47,7 +47,7 @@ def by_period(values, slots):
 
 
 def assert_close(ours, theirs):
-    np.testing.assert_allclose(np.array(ours, float), np.array(theirs, float), 1e-3, 2e-3)
+    np.testing.assert_allclose(np.array(ours, float), np.array(theirs, float), 1e-7, 1e-12)
 
 
 @pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
@@ -94,7 +94,6 @@ def test_an_objective_is_paid_and_its_numbers_are_averaged():
     ],
 )
 def test_a_batch_flies_as_single_environments(mode, keywords):
-    """The batch skips most observations, so the last digits differ."""
     period = 10 if "zone_radius" in keywords else 1
     batch = VectorGuided(gym.make_vec(CITY, 3, autoreset_mode=mode, **keywords), period)
     makers = [lambda: Guided(gym.make(CITY, **keywords), period)] * 3
@@ -176,3 +175,11 @@ def test_bad_use_is_refused_and_changes_nothing():
     assert [env.step(np.zeros(9))[4]["slots"] for _ in range(2)] == [4, 1]
     with pytest.raises(ResetNeeded):
         env.step(np.zeros(9))
+
+
+def test_a_batch_flies_the_very_paths_of_single_environments_through_a_whole_task():
+    batch, single = VectorGuided(gym.make_vec(CITY, 2)), Guided(gym.make(CITY))
+    batch.reset(seed=5), single.reset(seed=6)
+    for actions in np.random.default_rng(0).uniform(-0.5, 0.5, (25, 2, 18)):
+        ours, theirs = batch.step(actions)[4], single.step(actions[1])[4]
+        np.testing.assert_array_equal(ours["true_position"][1], theirs["true_position"])
