@@ -1,6 +1,8 @@
 """Where the default filter has been tested, and for how long it may take curvature as noise."""
 
+import math
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -36,9 +38,18 @@ def grace(scenario: Scenario) -> float:
     their dynamics are fixed, so a flight like theirs has its whole episode.
     """
     for task in _TASKS:
-        if all(getattr(scenario, name) == getattr(task, name) for name in _FLIGHT):
+        if all(_same(getattr(scenario, name), getattr(task, name)) for name in _FLIGHT):
             return float(scenario.num_slots)
     return min(_GRACE_SECONDS / scenario.slot_duration, _GRACE_SLOTS)
+
+
+def _same(ours: Any, theirs: Any) -> bool:
+    """But for a rounding error, with which a sweep may reach a task's own value."""
+    if isinstance(ours, tuple) and isinstance(theirs, tuple):
+        return len(ours) == len(theirs) and all(map(_same, ours, theirs))
+    if isinstance(ours, float) and isinstance(theirs, float):
+        return math.isclose(ours, theirs, rel_tol=1e-12, abs_tol=1e-12 * (not theirs))
+    return ours == theirs
 
 
 def warn_if_untested(scenario: Scenario) -> None:

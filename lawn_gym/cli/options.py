@@ -12,6 +12,7 @@ from rich.console import Console
 from typer import BadParameter, Option
 
 from lawn_gym.settings.documents import fold_keys, parse_value
+from lawn_gym.support.checks import rounded_count
 from lawn_gym.tasks import DEFAULT_TASK, TASKS, resolve_task
 from lawn_gym.world.scenario import BaseScenario
 
@@ -60,6 +61,8 @@ def _whole_number(text: str | int) -> int:
         number = Decimal(text)
         if abs(number) < 10**30 and number == int(number):
             return int(number)
+        if isinstance(near := rounded_count(float(number)), int) and abs(near) < 10**9:
+            return near
     raise BadParameter(f"write a whole number, such as 200 or 1e6, not {text!r}.")
 
 

@@ -14,7 +14,7 @@ from lawn_gym.envs.cities import CitySeeds, describe_cities, read_cities
 from lawn_gym.envs.objective import Function
 from lawn_gym.envs.running import Running
 from lawn_gym.envs.simulator import Simulator
-from lawn_gym.support.checks import Array, choose
+from lawn_gym.support.checks import Array, choose, is_list
 from lawn_gym.tasks import resolve_task
 from lawn_gym.world.hooks import Hook, Link, Tracker
 from lawn_gym.world.interface import World
@@ -146,7 +146,7 @@ class EnvBase:
 
     def _read_scenarios(self, task: str, source: object, fields: Mapping[str, Any]) -> list[Any]:
         """Set the task, and return the scenarios that the keywords of `gym.make` name."""
-        sources = source if isinstance(source, list | tuple) and source else [source]
+        sources = source if is_list(source) and source else [source]
         try:
             resolved = [resolve_task(task, one, fields) for one in sources]
         except UnknownField as error:
@@ -159,7 +159,7 @@ class EnvBase:
         copies = np.flatnonzero(chosen).tolist()
         if source is None:
             return self.task, {}
-        if not isinstance(source, list | tuple):
+        if not is_list(source):
             resolved = dict.fromkeys(copies, resolve_task(self.task, source, None))
         elif len(source) == len(chosen):
             given = [i for i in copies if source[i] is not None]
@@ -200,13 +200,15 @@ def _plain(value: Any, task: str) -> Any:
         # Another process has another __main__, and gets such code only by pickling.
         plain = named and value.__module__ != "__main__"
         return f"{value.__module__}:{value.__name__}" if plain else value
+    if isinstance(value, Mapping) and not hasattr(value, "__geo_interface__"):
+        return {name: _plain(item, task) for name, item in value.items()}
     if isinstance(value, PathLike):
         return fspath(value)
     if isinstance(value, Enum):
         return value.value
     if isinstance(value, np.float32 | np.float16):  # as a field reads it
         return float(str(value))
-    if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0:
+    if is_list(value) or getattr(value, "ndim", 0) > 0:
         return [
             _plain(item, task) for item in (np.asarray(value) if hasattr(value, "ndim") else value)
         ]

@@ -4,6 +4,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from lawn_gym.evaluation.seeds import EVALUATION
+from lawn_gym.support.checks import switch
 from lawn_gym.tasks import DEFAULT_TASK
 from lawn_gym.world.scenario import ScenarioSource
 
@@ -56,7 +57,7 @@ def evaluate(
     # These load numba and SciPy, which `lawn-gym --help` should not wait for.
     from lawn_gym.evaluation import executors, formats, plan, rows, runner
 
-    entrants = plan.entrants_of(policy)
+    entrants, summary = plan.entrants_of(policy), switch("summary", summary)
     hooks = {"link": link, "tracker": tracker, "objective": objective}
     case = plan.Case.find(task, scenario, fields, hooks)
     seeds = plan.seed_range(seed, episodes)

@@ -11,7 +11,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager, nullcontext
 
 from lawn_gym.envs.threads import available_cores
-from lawn_gym.support.checks import require_extra, whole
+from lawn_gym.support.checks import require_extra, switch, whole
 
 # It is told how many episodes there are, and returns what counts those that finish.
 Progress = Callable[[int], Callable[[int], None]]
@@ -54,6 +54,7 @@ def working(
     if workers is not None and executor is not None:
         raise ValueError("Give workers or an executor, not both.")
     done = total = 0
+    progress = switch("progress", progress)
 
     def advance(episodes: int, end: str = "") -> None:
         nonlocal done

@@ -14,7 +14,7 @@ from lawn_gym.evaluation.generators import restoring_globals
 from lawn_gym.evaluation.sources import Entrant
 from lawn_gym.policies.catalogue import check_fit, shipped
 from lawn_gym.policies.foreign import Misfit
-from lawn_gym.support.checks import choose, whole
+from lawn_gym.support.checks import choose, is_list, whole
 from lawn_gym.support.modules import Missing
 from lawn_gym.support.storage import digest, installed, versions
 from lawn_gym.tasks import world_of
@@ -89,7 +89,7 @@ def entrants_of(policy: Any) -> list[Entrant]:
     entrants = [
         sources.enter(source, label)
         for label, runs in labelled
-        for source in (runs if isinstance(runs, list | tuple) else [runs])
+        for source in (runs if is_list(runs) else [runs])
     ]
     if not entrants:
         raise ValueError("Give at least one policy.")

@@ -14,8 +14,9 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from lawn_gym.settings import units
-from lawn_gym.settings.documents import fold_keys, parse_value
+from lawn_gym.settings.documents import MAX_DEPTH, fold_keys, parse_value
 from lawn_gym.settings.hints import unknown_field
+from lawn_gym.support.checks import is_list, rounded_count
 
 LIGHT_SPEED = 299_792_458.0
 
@@ -40,9 +41,20 @@ def rules_of(model: type[BaseModel]) -> dict[str, dict[str, Any]]:
 
 
 def _forms(annotation: Any) -> dict[str, bool]:
-    """Whether a field takes a list, and whether it takes a single number."""
+    """Whether a field takes a list, a single number, or a count."""
     kinds = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else [annotation]
-    return {"listed": any(get_origin(kind) is tuple for kind in kinds), "single": float in kinds}
+    listed = any(get_origin(kind) is tuple for kind in kinds)
+    return {"listed": listed, "single": float in kinds, "whole": int in kinds}
+
+
+def built_in(value: Any, depth: int = MAX_DEPTH) -> Any:
+    """With lists and dictionaries in place of a configuration library's own types."""
+    if depth and isinstance(value, Mapping) and not hasattr(value, "__geo_interface__"):
+        return {name: built_in(item, depth - 1) for name, item in value.items()}
+    if depth and is_list(value) and not isinstance(value, range) and not hasattr(value, "_fields"):
+        items = [built_in(item, depth - 1) for item in value]
+        return tuple(items) if isinstance(value, tuple) else items
+    return value
 
 
 def unit_of(model: type[BaseModel], field: str) -> str:
@@ -63,7 +75,7 @@ def read_fields(
     `origin` heads any warning, and no list may have more than `longest` entries.
     """
     fields, rules = {}, rules_of(model)
-    for name, value in fold_keys(written.items()).items():
+    for name, value in fold_keys(built_in(written).items()).items():
         if name not in rules:
             raise unknown_field(name, rules)
         try:
@@ -141,6 +153,10 @@ def _read(value: Any, rule: dict[str, Any], label: str, depth: int) -> Any:
     else:
         raise ValueError(f"write a number, not {reprlib.repr(value)}")
     unit = _unit(rule)
+    number = rounded_count(number) if rule.get("whole") else number
+    for limit in (rule["low"], rule["high"]):  # A grid's last value may just pass one.
+        if not rule["low"] <= number <= rule["high"] and abs(number - limit) <= 1e-14 * abs(limit):
+            number = limit
     if not rule["low"] <= number <= rule["high"]:
         limits = f"{rule['low']:g} to {rule['high']:g} {unit}".strip()
         fix = f". A bare number is in {unit}; add the unit if you meant another"

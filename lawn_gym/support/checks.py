@@ -4,13 +4,16 @@ import difflib
 import importlib.util
 import re
 import reprlib
-from collections.abc import Collection
-from typing import Any, cast
+from collections.abc import Collection, Sequence
+from typing import Any, TypeGuard, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+_SWITCHES = dict.fromkeys(("true", "yes", "on", "1"), True)
+_SWITCHES |= dict.fromkeys(("false", "no", "off", "0", "none", ""), False)
+_ROUNDING = 1e-12  # what a few operations leave of a double's relative error
 
 
 def unknown(kind: str, name: object, known: Collection[str], hint: str | None = None) -> ValueError:
@@ -55,10 +58,32 @@ def choose(kind: str, name: object, known: Collection[str]) -> str:
     return name
 
 
+def switch(name: str, value: object) -> bool:
+    """Sweep tools hand settings over as text, and any text but "" would count as true."""
+    if isinstance(value, str):
+        if (word := value.strip().lower()) not in _SWITCHES:
+            raise ValueError(f"{name} must be true or false, not {reprlib.repr(value)}.")
+        return _SWITCHES[word]
+    return bool(value)
+
+
+def rounded_count(value: Any) -> Any:
+    """A float that misses a whole number by a rounding error, as that number. Else `value`."""
+    if isinstance(value, float | np.floating) and abs(float(value)) <= 2**53:
+        nearest = round(float(value))
+        if abs(float(value) - nearest) <= min(_ROUNDING * abs(nearest), 1e-6):
+            return nearest
+    return value
+
+
+def is_list(value: object) -> TypeGuard[Sequence[Any]]:
+    """Any sequence but text, since configuration libraries have list types of their own."""
+    return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+
+
 def whole(name: str, value: object, low: int, high: int) -> int:
+    value = rounded_count(value)  # People write 1e6.
     counts = isinstance(value, int | np.integer) and not isinstance(value, bool)
-    if isinstance(value, float | np.floating):  # People write 1e6.
-        counts = float(value).is_integer() and abs(float(value)) <= 2**53
     if not counts or not low <= int(cast(int, value)) <= high:
         raise ValueError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
     return int(cast(int, value))

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from lawn_gym.support.checks import choose, require_extra
+from lawn_gym.support.checks import choose, require_extra, switch
 from lawn_gym.tasks import DEFAULT_TASK, TASKS
 
 if TYPE_CHECKING:
@@ -36,6 +36,7 @@ def sb3_vec_env(
     from lawn_gym.training.vec_env import BatchVecEnv
     from lawn_gym.wrappers import VectorGuided
 
+    guided = switch("guided", guided)
     if isinstance(task, gymnasium.vector.VectorEnv):
         if keywords or num_envs not in (1, task.num_envs):
             raise ValueError("This batch is already made; pass its keywords to gym.make_vec.")

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from lawn_gym.envs.own import OwnTask
 from lawn_gym.settings.documents import fold_keys, read_document
 from lawn_gym.settings.idle import Idle, warn_of_idle
-from lawn_gym.support.checks import choose, unknown
+from lawn_gym.support.checks import choose, rounded_count, unknown
 from lawn_gym.tasks import DEFAULT_TASK, TASKS, task_scenario, world_of
 from lawn_gym.world.scenario import SOURCE_FILE, BaseScenario
 
@@ -213,7 +213,7 @@ def _counts(value: Any) -> Any:
         return [_counts(item) for item in value]
     if isinstance(value, dict) and value.keys() == {"from", "to"}:
         return {end: _counts(item) for end, item in value.items()}
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+    return int(value) if isinstance(value, float) and value.is_integer() else rounded_count(value)
 
 
 def _read_entry(file: Path | None, entry: object) -> object:

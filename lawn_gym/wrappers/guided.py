@@ -13,7 +13,7 @@ from lawn_gym.envs.base import common
 from lawn_gym.envs.objective import UAV_REWARD
 from lawn_gym.envs.running import Watch
 from lawn_gym.envs.vector import LawnVectorEnv
-from lawn_gym.support.checks import Array
+from lawn_gym.support.checks import Array, switch
 from lawn_gym.world.guide import PERIOD, read_guided
 from lawn_gym.world.physics import Terms
 from lawn_gym.world.pilot import slots_in
@@ -35,7 +35,7 @@ class _Flight:
     def __init__(self, env: Any, spaces: tuple[Any, Any], period: float, shaped: bool) -> None:
         world, layout = common(env, "world"), common(env, "layout")
         self.guide, self.count, self._watch = world.guide(), common(env, "num_uavs"), Watch(env)
-        self._world, self._period, self._shaped = world, period, shaped
+        self._world, self._period, self._shaped = world, period, switch("shaped", shaped)
         if common(env, "allocation") != "max-min":
             raise ValueError('Guided flight only steers, so leave out allocation="agent".')
         plain = layout.observation_space(self.count), layout.action_space(self.count, "max-min")

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from lawn_gym.support.checks import require_extra
+from lawn_gym.support.checks import require_extra, switch
 from lawn_gym.tasks import DEFAULT_TASK
 from lawn_gym.wrappers.guided import Guided
 
@@ -29,4 +29,4 @@ def parallel_env(
     require_extra("multiagent", "pettingzoo")
     from lawn_gym.envs.parallel import LawnParallelEnv
 
-    return LawnParallelEnv(task, rewards, Guided if guided else None, **keywords)
+    return LawnParallelEnv(task, rewards, Guided if switch("guided", guided) else None, **keywords)

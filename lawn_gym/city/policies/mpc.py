@@ -7,7 +7,7 @@ import numpy as np
 from lawn_gym.city.policies import annealing, rollout
 from lawn_gym.city.policies.base import CityPolicy
 from lawn_gym.city.scenario import CityScenario
-from lawn_gym.support.checks import Array, whole
+from lawn_gym.support.checks import Array, switch, whole
 
 ROLLOUTS = 3000
 _STEP_SECONDS, _MOST_STEPS = 0.6, 200
@@ -15,12 +15,6 @@ _SPAN, _REPLAN = 7, 4  # steps between waypoints, and between plans
 # The first plan takes this share of the effort. It starts at this temperature, in seconds at the
 # ceiling, so that it can leave a poor division of the fleet among the stations.
 _FIRST_SHARE, _TEMPERATURE = 0.6, 0.3
-
-
-def _switch(name: str, value: object) -> bool:
-    if isinstance(value, str):  # A misspelt "false" would count as true.
-        raise ValueError(f"{name} must be true or false, not {value!r}.")
-    return bool(value)
 
 
 class Mpc(CityPolicy):
@@ -45,9 +39,9 @@ class Mpc(CityPolicy):
         replan: bool = True,
     ) -> None:
         self.rollouts = whole("rollouts", rollouts, 1, 10**9)
-        self.tracking, self.together = _switch("tracking", tracking), _switch("together", together)
-        self.interference = _switch("interference", interference)
-        self.replan = _switch("replan", replan)
+        self.tracking, self.together = switch("tracking", tracking), switch("together", together)
+        self.interference = switch("interference", interference)
+        self.replan = switch("replan", replan)
         super().__init__(scenario, allocation)
         self.reset()
 

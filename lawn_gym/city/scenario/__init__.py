@@ -17,7 +17,7 @@ from lawn_gym.city.scenario.map import SHAPES as MAP_SHAPES
 from lawn_gym.city.scenario.map import MapFields
 from lawn_gym.city.tasks import TASKS
 from lawn_gym.settings.documents import fold_keys
-from lawn_gym.settings.fields import quantity
+from lawn_gym.settings.fields import built_in, quantity
 from lawn_gym.support.checks import Array, finite
 from lawn_gym.world.scenario import FLOWN, MAX_GRID, BaseScenario
 
@@ -75,7 +75,7 @@ class CityScenario(radar.RadarFields, flight.FlightFields, MapFields, episode.Ep
 
     @classmethod
     def read_fields(cls, written: Mapping[str, Any], file: Path | None = None) -> dict[str, Any]:
-        plain = fold_keys(written.items())
+        plain = fold_keys(built_in(written).items())
         taken = placing.take_fields(plain, file) | radio.take_fields(plain, file)
         return super().read_fields(plain, file) | taken
 

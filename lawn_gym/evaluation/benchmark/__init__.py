@@ -6,6 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from lawn_gym.support.checks import switch
+
 
 def benchmark(
     policy: Any,
@@ -41,7 +43,8 @@ def benchmark(
     from lawn_gym.evaluation.benchmark import flying, scores
 
     entrants, folder = plan.entrants_of(policy), None if out is None else Path(out).expanduser()
+    fresh = switch("fresh", fresh)
     tasks = [tasks] if isinstance(tasks, str) else tasks
     with executors.working(executor, workers, progress) as working:
-        results = flying.fly(entrants, tasks, fields, allocation, bool(fresh), folder, *working)
+        results = flying.fly(entrants, tasks, fields, allocation, fresh, folder, *working)
     return [scores.flatten(results, row) for row in scores.summarise(results)]

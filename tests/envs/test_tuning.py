@@ -1,0 +1,55 @@
+"""What sweep, tuning and configuration tools hand over, and how they use an environment."""
+
+from collections import UserDict, UserList
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import lawn_gym
+from lawn_gym import CityScenario, Scenario
+from lawn_gym.wrappers import Guided
+
+CITY = "LAWN-City-v1"
+
+
+def test_a_switch_may_come_as_text():
+    def reward(shaped):
+        env = Guided(gym.make(CITY), 0.2, shaped)
+        env.reset(seed=0)
+        return env.step(np.zeros(18))[1]
+
+    assert reward("False") == reward(False) != reward("true") == reward(True)
+    assert lawn_gym.parallel_env(CITY, guided="false").observation_space("uav_0").shape == (150,)
+    assert lawn_gym.sb3_vec_env(CITY, guided="0").num_envs == 1
+    assert "seed" in lawn_gym.evaluate("hover", episodes=1, summary="False")[0]
+    assert lawn_gym.policies.make("mpc", gym.make(CITY), replan="False").replan is False
+    with pytest.raises(ValueError, match="shaped must be true or false"):
+        reward("Flase")
+
+
+def test_a_librarys_own_lists_and_tables_are_read_as_ours():
+    plain = {"stations": [[0, 0, 30], [90, 9, 40]], "station_names": ["a", "b"], "side": [700, 800]}
+    theirs = {name: UserList(value) for name, value in plain.items()}
+    theirs["stations"] = UserList(map(UserList, plain["stations"]))
+    envs = gym.make_vec("LAWN-City-v0", 2, scenario=UserList([UserDict(theirs)]))
+    assert envs.scenario == CityScenario(**theirs) == CityScenario(**plain)
+    assert '"side": [700, 800]' in gym.make(CITY, scenario=UserDict(theirs)).spec.to_json()
+
+
+def test_a_count_or_a_limit_may_miss_by_a_rounding_error():
+    eight = np.geomspace(2, 16, 4)[2]
+    assert eight != 8 and Scenario(num_uavs=eight).num_uavs == 8
+    assert CityScenario(num_stations=str(eight)).num_stations == 8
+    assert CityScenario(link_efficiency=np.nextafter(1, 2)).link_efficiency == 1
+    assert gym.make_vec("LAWN-v0", eight).num_envs == 8
+    with pytest.raises(ValueError, match="whole number"):
+        Scenario(num_uavs=7.9999)
+
+
+def test_a_tasks_constant_that_is_off_by_a_rounding_error_flies_the_tasks_episode():
+    def flown(**fields):
+        records = lawn_gym.evaluate("straight-line", "LAWN-Delivery-v0", episodes=8, **fields)
+        return [record["capacity"] for record in records]
+
+    np.testing.assert_allclose(flown(process_noise=np.nextafter(10, 11)), flown(), 1e-9)
