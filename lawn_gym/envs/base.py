@@ -3,8 +3,10 @@
 import dataclasses
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from enum import Enum
 from os import PathLike, fspath
+from pathlib import Path
 from types import FunctionType
 from typing import Any
 
@@ -202,8 +204,8 @@ def _plain(value: Any, task: str) -> Any:
         return f"{value.__module__}:{value.__name__}" if plain else value
     if isinstance(value, Mapping) and not hasattr(value, "__geo_interface__"):
         return {name: _plain(item, task) for name, item in value.items()}
-    if isinstance(value, PathLike):
-        return fspath(value)
+    if isinstance(value, str | PathLike) and not isinstance(value, Enum):
+        return _anchored(fspath(value))
     if isinstance(value, Enum):
         return value.value
     if isinstance(value, np.float32 | np.float16):  # as a field reads it
@@ -213,6 +215,16 @@ def _plain(value: Any, task: str) -> Any:
             _plain(item, task) for item in (np.asarray(value) if hasattr(value, "ndim") else value)
         ]
     return value.item() if isinstance(value, np.generic | np.ndarray) else value
+
+
+def _anchored(text: str) -> str:
+    """A file's name as an absolute path, since sweep tools change the folder for each trial."""
+    file, colon, name = text.rpartition(":") if ".py:" in text else (text, "", "")
+    with suppress(OSError, ValueError, RuntimeError):  # Any text may come here.
+        path = Path(file.strip()).expanduser()
+        if (path.suffix or len(path.parts) > 1) and path.exists():
+            return f"{path.absolute()}{colon}{name}"
+    return text
 
 
 def common(env: Any, name: str) -> Any:

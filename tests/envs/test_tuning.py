@@ -53,3 +53,22 @@ def test_a_tasks_constant_that_is_off_by_a_rounding_error_flies_the_tasks_episod
         return [record["capacity"] for record in records]
 
     np.testing.assert_allclose(flown(process_noise=np.nextafter(10, 11)), flown(), 1e-9)
+
+
+def test_a_spec_makes_its_environment_after_a_change_of_folder(tmp_path, monkeypatch):
+    for folder, watts in ((tmp_path / "trial", 0.1), (tmp_path, 2)):
+        folder.mkdir(exist_ok=True)
+        monkeypatch.chdir(folder)
+        (folder / "site.toml").write_text(f"total_power = {watts}")
+        (folder / "masts.csv").write_text(f"x,y,z\n{watts},0,30")
+        (folder / "paying.py").write_text(f"def pay(info): return {{'reward': [{watts}]}}")
+    monkeypatch.syspath_prepend(tmp_path)
+    envs = [
+        gym.make(CITY, scenario="site.toml", stations="masts.csv", objective="paying.py:pay"),
+        gym.make(CITY, scenario={"total_power": 2, "stations": "masts.csv"}),
+    ]
+    monkeypatch.chdir("trial")
+    for env in envs:
+        again = gym.make(env.spec).unwrapped
+        assert again.scenario == env.unwrapped.scenario and again.scenario.stations[0][0] == 2
+        assert again.objective is env.unwrapped.objective
