@@ -17,6 +17,7 @@ from lawn_gym.envs.objective import Function
 from lawn_gym.envs.running import Running
 from lawn_gym.envs.simulator import Simulator
 from lawn_gym.support.checks import Array, choose, is_list
+from lawn_gym.support.copying import CopiesDeeply
 from lawn_gym.tasks import resolve_task
 from lawn_gym.world.hooks import Hook, Link, Tracker
 from lawn_gym.world.interface import World
@@ -31,7 +32,7 @@ class UnknownKeyword(TypeError, ValueError):
     """Libraries that offer keywords of their own try again after Python's usual TypeError."""
 
 
-class EnvBase:
+class EnvBase(CopiesDeeply):
     task: str  # the id that the scenario starts from
     _simulator: Simulator
     _actions: Array | None = None

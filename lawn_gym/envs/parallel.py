@@ -10,9 +10,10 @@ from pettingzoo import ParallelEnv
 from lawn_gym.envs.objective import UAV_REWARD
 from lawn_gym.envs.single import LawnEnv
 from lawn_gym.support.checks import Array, choose, finite
+from lawn_gym.support.copying import CopiesDeeply
 
 
-class LawnParallelEnv(ParallelEnv):
+class LawnParallelEnv(CopiesDeeply, ParallelEnv):
     """Each agent sees its own block, and gives its move and perhaps its allocation entries."""
 
     _guided: Any = None

@@ -10,6 +10,7 @@ from gymnasium.vector import VectorWrapper
 
 from lawn_gym.envs.base import EnvBase, common
 from lawn_gym.support.checks import Array
+from lawn_gym.support.copying import CopiesDeeply
 from lawn_gym.world.interface import World
 from lawn_gym.world.layout import Layout
 from lawn_gym.world.physics import Terms
@@ -43,7 +44,7 @@ def check_unaltered(
                 raise ValueError(refusal)
 
 
-class InWorld:
+class InWorld(CopiesDeeply):
     """Asks once, since the copies may live in other processes."""
 
     @functools.cached_property

@@ -14,6 +14,7 @@ from lawn_gym.envs.objective import UAV_REWARD
 from lawn_gym.envs.running import Watch
 from lawn_gym.envs.vector import LawnVectorEnv
 from lawn_gym.support.checks import Array, switch
+from lawn_gym.support.copying import CopiesDeeply
 from lawn_gym.world.guide import PERIOD, read_guided
 from lawn_gym.world.physics import Terms
 from lawn_gym.world.pilot import slots_in
@@ -92,7 +93,7 @@ class _Flight:
             self._scenarios = scenarios
 
 
-class Guided(gymnasium.Wrapper, RecordConstructorArgs):
+class Guided(CopiesDeeply, gymnasium.Wrapper, RecordConstructorArgs):
     """Each UAV gives a move relative to its route, which it holds for `period` seconds.
 
     `info` is that of the last slot, with the `slots` that were flown, their `cost` and their mean
@@ -147,7 +148,7 @@ class Guided(gymnasium.Wrapper, RecordConstructorArgs):
         return {n: v[0] if v.ndim > 1 else v[0].item() for n, v in self._flight.totals().items()}
 
 
-class VectorGuided(VectorWrapper):
+class VectorGuided(CopiesDeeply, VectorWrapper):
     """`Guided` for a batch. When one copy's episode ends, the period ends for all.
 
     Example:

@@ -15,6 +15,7 @@ from gymnasium.vector.utils import batch_space
 from lawn_gym.envs.base import common
 from lawn_gym.envs.running import Watch
 from lawn_gym.support.checks import Array
+from lawn_gym.support.copying import CopiesDeeply
 from lawn_gym.world.pilot import PERIOD, Pilot, read_choices
 from lawn_gym.wrappers.base import check_unaltered, layers
 from lawn_gym.wrappers.symmetry import FoldSymmetry, VectorFoldSymmetry
@@ -98,7 +99,7 @@ class _Turn:
         self.reward, self.cost, self.slots = self.reward + reward, self.cost + cost, self.slots + 1
 
 
-class Manoeuvres(gymnasium.Wrapper, RecordConstructorArgs):
+class Manoeuvres(CopiesDeeply, gymnasium.Wrapper, RecordConstructorArgs):
     """Each step is one UAV's turn to pick a manoeuvre, which it holds for `period` seconds.
 
     The reward sums those of the slots that follow, if any. `info` is that of the latest slot, with
@@ -152,7 +153,7 @@ class Manoeuvres(gymnasium.Wrapper, RecordConstructorArgs):
         return copy.deepcopy(info) | {"uav": self._crew.uav(), "slots": slots, "cost": float(cost)}
 
 
-class VectorManoeuvres(VectorWrapper):
+class VectorManoeuvres(CopiesDeeply, VectorWrapper):
     """`Manoeuvres` for a batch, whose episodes must begin and end together.
 
     Example:

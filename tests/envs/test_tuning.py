@@ -72,3 +72,21 @@ def test_a_spec_makes_its_environment_after_a_change_of_folder(tmp_path, monkeyp
         again = gym.make(env.spec).unwrapped
         assert again.scenario == env.unwrapped.scenario and again.scenario.stations[0][0] == 2
         assert again.objective is env.unwrapped.objective
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: gym.make("LAWN-v0").unwrapped,
+        lambda: gym.make_vec("LAWN-v0", 2),
+        lambda: Guided(gym.make(CITY)),
+        lambda: Manoeuvres(gym.make(CITY, num_uavs=1)),
+    ],
+)
+def test_a_shallow_copy_flies_on_its_own(make):
+    env, untouched = make(), make()
+    env.reset(seed=0), untouched.reset(seed=0)
+    action, twin = np.ones(env.action_space.shape, env.action_space.dtype), copy.copy(env)
+    ahead = [twin.step(action)[1] for _ in range(3)]
+    for one in (env, untouched):
+        np.testing.assert_array_equal([one.step(action)[1] for _ in range(3)], ahead)
