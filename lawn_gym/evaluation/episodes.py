@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import math
-import threading
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -36,8 +35,6 @@ OWN_COLUMNS = ("return", "slots")
 NUMBERS = "numbers"
 # The pictures of a report keep no more than this.
 _TRACE_POINTS, _TRACE_UAVS = 150, 16
-# Threads share the global generators, and a policy that was given as an object.
-_TURN = threading.RLock()
 
 
 class Job(NamedTuple):
@@ -133,7 +130,7 @@ def play(job: Job | str) -> dict[str, Any]:
         raise RuntimeError("A worker has another lawn-gym. Install the same one on every machine.")
     if not job.foreign:
         return _play(job)
-    with _TURN, restoring_globals():
+    with restoring_globals():
         return _play(job)
 
 

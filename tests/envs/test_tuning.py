@@ -90,3 +90,15 @@ def test_a_shallow_copy_flies_on_its_own(make):
     ahead = [twin.step(action)[1] for _ in range(3)]
     for one in (env, untouched):
         np.testing.assert_array_equal([one.step(action)[1] for _ in range(3)], ahead)
+
+
+def test_trials_in_threads_score_as_they_do_in_turn():
+    def explore(observation):
+        time.sleep(1e-4)  # The other threads may run.
+        return np.random.uniform(-1, 1, 8)  # noqa: NPY002
+
+    def trial(_):
+        return [record["capacity"] for record in lawn_gym.evaluate(explore, episodes=2, seed=1)]
+
+    with ThreadPoolExecutor(4) as threads:
+        assert list(threads.map(trial, range(6))) == [trial(0)] * 6
