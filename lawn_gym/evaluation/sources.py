@@ -117,8 +117,6 @@ def _locate(entrant: Entrant) -> tuple[Path, str, str]:
 def find_factory(entrant: Entrant, wanted: str = "") -> Any:
     """Import a `module:factory`. Only a name that does not exist raises `modules.Missing`."""
     folder, module, name = _locate(entrant)
-    if entrant.source.endswith(f".py:{name}") and not (folder / f"{module}.py").is_file():
-        raise modules.Missing(f"{folder / module}.py does not exist. Check the policy's path.")
     loaded = modules.load(folder, module, wanted)
     if not hasattr(loaded, name):
         public = [other for other in vars(loaded) if not other.startswith("_")]

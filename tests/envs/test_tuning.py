@@ -102,3 +102,14 @@ def test_trials_in_threads_score_as_they_do_in_turn():
 
     with ThreadPoolExecutor(4) as threads:
         assert list(threads.map(trial, range(6))) == [trial(0)] * 6
+
+
+@pytest.mark.parametrize("make", [gym.make, lambda task, **k: lawn_gym.evaluate("iws", task, **k)])
+def test_a_missing_file_does_not_get_an_earlier_one_of_its_name(make, tmp_path, monkeypatch):
+    (file := tmp_path / f"weather_{make.__name__.strip('<>')}.py").write_text(
+        "from lawn_gym import Link as Rain"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    gym.make("LAWN-v0", link=f"{file}:Rain")
+    with pytest.raises(ValueError, match=r"heavy.weather\w+\.py does not exist"):
+        make("LAWN-v0", link=f"{tmp_path / 'heavy' / file.name}:Rain")
