@@ -41,10 +41,15 @@ _SYNONYMS = {
 }
 # Names that no field stands in for one to one, as patterns without underscores.
 _ADVICE = {
-    "(num|n)?slots|n|(num|max)?steps": (
+    "(num|n)?slots|n|(num|max)?(episode)?(steps|cycles)|timelimit|maxepisodelen(gth)?": (
         "The number of slots is 'duration' over 'slot_duration'; set those."
     ),
     "(random)?seed": "An episode's seed goes to reset(seed=...), or to --seed.",
+    "(show|use)?progress(bar)?|verbose|tqdm": "Give progress=True to evaluate or benchmark.",
+    "(num|n)?(eval)?episodes": "Give episodes= to evaluate, or the flag --episodes.",
+    "(num|n|max)?(jobs|workers|procs|processes)": "Give workers=, or the flag --workers.",
+    "(num|n)envs": "Give num_envs= to gym.make_vec or sb3_vec_env.",
+    "deterministic": "A policy's predict always gets deterministic=True when it is scored.",
     "reliability": "Give 'epsilon', which is 1 less the reliability.",
     "noisefigure|nf": "Include it in 'noise_density'.",
     ".*(way|check)points?.*|routes?": (
@@ -61,8 +66,22 @@ _DOWNTILT = ".*downtilt.*|(antenna|bs|mechanical|mech|electrical|elec|m|e)?tilt(
 _UNITS = "dBm/Hz dBm/MHz dBm dBW dBi dBd dBsm dB mW W kHz MHz GHz Hz km/h m/s km ms m s deg rad"
 
 
-def unknown_field(name: str, known: Collection[str]) -> ValueError:
-    hint = _hint(name, known)
+# Where the keywords that are no fields belong.
+_KEYWORDS = {
+    "cities": "It is a keyword of gym.make, and the flag --cities of lawn-gym train. To score in "
+    "several cities, use --sweep city_seed=0,1,2.",
+    **{
+        name: f"It is a keyword of gym.make, and the flag --{name} of a command."
+        for name in ("scenario", "allocation", "reward", "link", "tracker", "objective")
+    },
+    **dict.fromkeys(("render_mode", "num_threads"), "Only gym.make and gym.make_vec take it."),
+    "autoreset_mode": "Only gym.make_vec takes it.",
+}
+
+
+def unknown_field(name: str, fields: Collection[str]) -> ValueError:
+    known = [*fields, *_KEYWORDS]  # A mistyped keyword arrives among the fields.
+    hint = _KEYWORDS.get(name) or _hint(name, known)
     for unit in _UNITS.split():
         form = unit.lower().replace("/", "_?(?:p|per)?_?")
         if not hint and (found := re.fullmatch(rf"(.+?)_(?:in_)?{form}", name.lower())):
@@ -70,7 +89,8 @@ def unknown_field(name: str, known: Collection[str]) -> ValueError:
             hint = _hint(found[1], known)
             if hint and hint.endswith("?"):
                 hint += f' Write the unit in the value, as in "20 {unit}".'
-    return unknown("scenario field", name, known, hint)
+    error = unknown("scenario field", name, known, hint)
+    return error if hint else ValueError(f"{error} `lawn-gym scenario` prints every field.")
 
 
 def _hint(name: str, known: Collection[str]) -> str | None:

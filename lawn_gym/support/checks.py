@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 _SWITCHES = dict.fromkeys(("true", "yes", "on", "1"), True)
 _SWITCHES |= dict.fromkeys(("false", "no", "off", "0", "none", ""), False)
+_LONGEST_LIST = 290  # characters
 _ROUNDING = 1e-12  # what a few operations leave of a double's relative error
 
 
@@ -21,6 +22,9 @@ def unknown(kind: str, name: object, known: Collection[str], hint: str | None = 
     if hint is None and (meant := _misspelt(str(name), known)):
         hint = f"Did you mean {meant!r}?"
     listed = f"Choose from: {', '.join(known)}." if not hint or len(known) <= 12 else ""
+    if len(listed) > _LONGEST_LIST:
+        nearest = ", ".join(difflib.get_close_matches(str(name)[:100].lower(), known, 3, 0))
+        listed = "" if hint else f"Of the {len(known)} known names, the nearest are {nearest}."
     return ValueError(
         " ".join(filter(None, [f"Unknown {kind} {reprlib.repr(name)}.", hint, listed]))
     )

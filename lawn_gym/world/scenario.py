@@ -26,11 +26,6 @@ MAX_UAVS = 4096
 MAX_SLOTS = 1_000_000
 MAX_GRID = 2000
 MAX_DISTANCE = 1e6
-# Not fields, but a mistyped one of these arrives among them.
-_KEYWORDS = (
-    *("scenario", "cities", "allocation", "reward", "objective"),
-    *("render_mode", "num_threads", "autoreset_mode"),
-)
 
 Pair = tuple[float, float]
 
@@ -175,8 +170,7 @@ class BaseScenario(BaseModel):
         rules = reading.rules_of(cls)
         for name in fold_keys(fields.items()):
             if name not in rules:
-                others = (keyword for keyword in _KEYWORDS if keyword != name)
-                error = UnknownField(unknown_field(name, [*rules, *others]))
+                error = UnknownField(unknown_field(name, rules))
                 error.name = name
                 raise error
         if isinstance(source, cls):

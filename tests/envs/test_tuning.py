@@ -113,3 +113,22 @@ def test_a_missing_file_does_not_get_an_earlier_one_of_its_name(make, tmp_path, 
     gym.make("LAWN-v0", link=f"{file}:Rain")
     with pytest.raises(ValueError, match=r"heavy.weather\w+\.py does not exist"):
         make("LAWN-v0", link=f"{tmp_path / 'heavy' / file.name}:Rain")
+
+
+@pytest.mark.parametrize(
+    "name, advice",
+    [
+        ("max_episode_steps", "'duration'"),
+        ("max_cycles", "'duration'"),
+        ("progress_bar", "progress=True"),
+        ("n_eval_episodes", "episodes="),
+        ("n_jobs", "workers="),
+        ("render_mode", "Only gym.make"),
+        ("alocation", "Did you mean 'allocation'"),
+        ("uav_separation", "nearest are separation"),
+    ],
+)
+def test_an_unknown_keyword_gets_a_short_refusal_with_the_right_name(name, advice):
+    with pytest.raises(ValueError, match=advice) as refusal:
+        lawn_gym.evaluate("hover", CITY, **{name: 1})
+    assert len(str(refusal.value)) < 300 and str(refusal.value).count(name) == 1
