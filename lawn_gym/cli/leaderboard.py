@@ -13,7 +13,7 @@ from lawn_gym.cli.printing import exit_if_failed, print_sections
 from lawn_gym.evaluation.seeds import EVALUATION
 from lawn_gym.settings.documents import fold_keys, parse_value
 from lawn_gym.settings.fields import LIGHT_SPEED
-from lawn_gym.settings.units import as_written
+from lawn_gym.settings.units import as_written, is_quantity
 from lawn_gym.support.storage import owned, stamp
 
 _SUMMARY_VERSION = 1
@@ -111,6 +111,18 @@ def report(
         print(f"Wrote {folder / 'report.html'}, with the tables beside it.", file=sys.stderr)
 
 
+def _check_units(field: str, values: list[Any]) -> None:
+    """In 36,54,72km/h the unit would hold for the last value alone."""
+    numbers = [text for text in values if isinstance(text, str) and is_quantity(text)]
+    bare = [text for text in numbers if not as_written(text)]
+    if 0 < len(bare) < len(numbers):
+        unit = next(filter(None, map(as_written, numbers)))[1]
+        raise ValueError(
+            f"--sweep {field}: {bare[0]} has no unit, but another value is in {unit}. Give the "
+            "unit with every number, or with none."
+        )
+
+
 def _cases(
     tasks: list[str] | None,
     file: Path | None,
@@ -128,6 +140,7 @@ def _cases(
     ((field, values),) = fold_keys([(name, parse_value(f"[{text}]"))]).items()
     if field in fields:
         raise ValueError(f"{field} is in both --set and --sweep. Keep one.")
+    _check_units(field, values)
     cases: list[Any] = []
     for task in chosen:
         for written in values:

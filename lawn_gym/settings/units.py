@@ -86,6 +86,10 @@ def parse(text: str, unit: str) -> tuple[float, bool]:
         raise ValueError(f"{text!r} is out of range. Check the number and its unit") from None
 
 
+def is_quantity(text: str) -> bool:
+    return bool(_QUANTITY.fullmatch(_plain(text)))
+
+
 def as_written(text: str) -> tuple[float, str] | None:
     """The number and the unit of a quantity, without converting it. None if it names no unit."""
     if not (match := _QUANTITY.fullmatch(plain := _plain(text))) or not match["unit"]:

@@ -143,3 +143,8 @@ def test_a_still_picture_is_headed_by_the_score(cli, tmp_path, monkeypatch):
     assert [s for s in texts if " Mbit/s" in f"{s}"] == [
         f"episode's score {score / 1e6:.1f} Mbit/s"
     ]
+
+
+@pytest.mark.parametrize("values", ["36,54,72km/h", "36 km/h, 54, 72"])
+def test_a_swept_list_with_one_unit_is_refused(refused, values):
+    assert "another value is in km/h" in refused("leaderboard", "--sweep", f"max_speed={values}")
