@@ -2,6 +2,7 @@
 
 import copy
 import importlib
+import re
 import reprlib
 import sys
 import weakref
@@ -18,6 +19,11 @@ from lawn_gym.world.records import Slot, UpdateSlot
 
 # Beyond these sizes, kernels would overflow.
 _MAX_QUALITY, _MAX_STATE, _MAX_VARIANCE = 1e100, 1e12, 1e24
+_UNHEARD = (
+    "slot.variances is infinite where nothing was heard, and 0 times infinity is NaN. Use "
+    "np.where(np.isfinite(slot.variances), slot.variances, 1), and set those rows of the Jacobian "
+    "to 0."
+)
 # The user of each hook that keeps state, by the hook's id.
 _USERS: "weakref.WeakValueDictionary[int, Hooks]" = weakref.WeakValueDictionary()
 
@@ -53,6 +59,14 @@ class Hooks:
 
     def update(self, slot: UpdateSlot) -> tuple[Array, Array]:
         """The tracker's correction of the prediction, and its covariance."""
+        try:
+            return self._update(slot)
+        except ValueError as error:
+            if not re.search("NaN|LinAlgError", str(error)) or np.isfinite(slot.variances).all():
+                raise
+            raise ValueError(f"{error} {_UNHEARD}") from error
+
+    def _update(self, slot: UpdateSlot) -> tuple[Array, Array]:
         name, prediction = _name(self.tracker, "update"), slot.prediction
         answer = _call(self.tracker, "update", slot)
         if not isinstance(answer, tuple | list) or len(answer) != 2:

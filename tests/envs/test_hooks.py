@@ -260,3 +260,33 @@ def test_every_face_takes_every_form(task):
 def test_a_bad_hook_is_refused(keywords, message):
     with pytest.raises(ValueError, match=message):
         gym.make("LAWN-v0", **keywords)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_tracker_in_josephs_form_is_told_of_the_infinite_variances_and_the_advice_works():
+    class Joseph(lawn_gym.Tracker):
+        advised = False
+
+        def update(self, slot):
+            slopes, prior, variances = (
+                slot.jacobian(slot.prediction),
+                slot.covariance,
+                slot.variances,
+            )
+            if self.advised:
+                slopes = slopes * np.isfinite(variances)[..., None]
+                variances = np.where(np.isfinite(variances), variances, 1)
+            noise = variances[..., None] * np.eye(variances.shape[-1])
+            gain = prior @ slopes.mT @ np.linalg.inv(slopes @ prior @ slopes.mT + noise)
+            innovation = slot.residual(slot.measurement, slot.measure(slot.prediction))
+            kept = np.eye(6) - gain @ slopes
+            state = slot.prediction + (gain @ innovation[..., None])[..., 0]
+            return state, kept @ prior @ kept.mT + gain @ noise @ gain.mT
+
+    env, plain = gym.make("LAWN-City-v1", tracker=Joseph), gym.make("LAWN-City-v1")
+    env.reset(seed=0), plain.reset(seed=0)
+    with pytest.raises(ValueError, match=r"slot\.variances is infinite"):
+        env.step(np.zeros(18))
+    Joseph.advised = True
+    ours, theirs = (one.step(np.zeros(18))[4]["estimated_position"] for one in (env, plain))
+    np.testing.assert_allclose(ours, theirs, atol=0.05)
