@@ -101,6 +101,15 @@ def with_interval(name: str, table: Array, statistic: Any = np.mean) -> Record:
     return {name: float(statistic(table, axis=None)), f"{name}_low": low, f"{name}_high": high}
 
 
+def _pooled_root(runs: list[Record], name: str) -> Record:
+    """The root of the mean square over all slots. A mean of roots would hide the lost flights."""
+    squares = stacked(runs, name) ** 2
+    if "slots" in runs[0]["episodes"]:
+        squares *= stacked(runs, "slots") / stacked(runs, "slots").mean()
+    pooled = with_interval(name, squares)
+    return {end: value and max(value, 0) ** 0.5 for end, value in pooled.items()}
+
+
 def controls(runs: list[Record]) -> str:
     allocates = any(run["allocation"] == "agent" for run in runs)
     return "positions and allocation" if allocates else "positions"
@@ -138,8 +147,9 @@ def _row(results: Record, runs: list[Record], reference: list[Record] | None) ->
     if reference is not None:
         gain = capacity - stacked(reference, "capacity")
         row |= with_interval("over_iws", gain) | {"wins": float(np.mean(gain > 0))}
-    for name in MEANS if MEANS[0] in runs[0]["episodes"] else ():
-        row |= with_interval(name, stacked(runs, name))
+    if MEANS[0] in runs[0]["episodes"]:
+        row |= with_interval("sum_rate", stacked(runs, "sum_rate"))
+        row |= _pooled_root(runs, "tracking_rmse")
     row["decision_time"] = float(stacked(runs, "decision_time").mean())
     row["nees"] = float(stacked(runs, "nees").mean())
     world = world_of(scenario)

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import exploits
+import lawn_gym
 import verdicts
 from lawn_gym.evaluation import statistics
 
@@ -140,3 +141,11 @@ def test_the_search_finds_a_script_that_fools_the_papers_filter():
     found = exploits.search("LAWN-v0", 128, filter="ekf")
     audits, _ = exploits.judge("LAWN-v0", found, 64, filter="ekf")
     assert "broken" in [audit["verdict"] for audit in audits]
+
+
+def test_a_rows_rmse_is_that_of_all_its_slots():
+    asked = {"task": "LAWN-CityDenied-v1", "episodes": 5}
+    errors = np.array([slot["tracking_error"] for slot in lawn_gym.flights("hover", **asked)])
+    rows = {row["policy"]: row for row in lawn_gym.evaluate("hover", summary=True, **asked)}
+    low, mean, high = (rows["hover"][f"tracking_rmse{end}"] for end in ("_low", "", "_high"))
+    assert low < mean < high and mean == pytest.approx(np.sqrt(np.mean(errors**2)))
