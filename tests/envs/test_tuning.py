@@ -1,6 +1,9 @@
 """What sweep, tuning and configuration tools hand over, and how they use an environment."""
 
+import copy
+import time
 from collections import UserDict, UserList
+from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
 import numpy as np
@@ -8,7 +11,7 @@ import pytest
 
 import lawn_gym
 from lawn_gym import CityScenario, Scenario
-from lawn_gym.wrappers import Guided
+from lawn_gym.wrappers import Guided, Manoeuvres
 
 CITY = "LAWN-City-v1"
 
