@@ -8,19 +8,10 @@ from types import SimpleNamespace
 from typing import Any
 
 from lawn_gym.evaluation.episodes import NUMBERS
+from lawn_gym.evaluation.latex import escape
 from lawn_gym.evaluation.risk import TAILS
 from lawn_gym.evaluation.rows import ENDS, Record, free_name
 from lawn_gym.evaluation.tables import Section, Table
-
-_LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "ε": r"$\varepsilon$",
-}
 
 
 def flatten(row: Record) -> Record:
@@ -79,10 +70,6 @@ def to_markdown(sections: list[Section], title: str = "Leaderboard") -> str:
     return "\n\n".join(blocks) + "\n"
 
 
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(char, char) for char in text).replace("--", "-{}-")
-
-
 def to_latex(sections: list[Section]) -> str:
     lines = [r"% Needs \usepackage{booktabs}."]
     for section in sections:
@@ -90,14 +77,14 @@ def to_latex(sections: list[Section]) -> str:
             numeric = [table.is_numeric(i) for i in range(len(table.header))]
             lines += [
                 r"\begin{table*}[!ht]\centering\footnotesize",
-                rf"\caption{{{_latex(f'{section.title}: {section.about} {table.caption}')}}}",
+                rf"\caption{{{escape(f'{section.title}: {section.about} {table.caption}')}}}",
                 rf"\begin{{tabular}}{{{''.join('r' if n else 'l' for n in numeric)}}}\toprule",
-                " & ".join(map(_latex, table.header)) + r" \\ \midrule",
+                " & ".join(map(escape, table.header)) + r" \\ \midrule",
             ]
             for row in table.rows:
                 # Braces keep a label's [ or * from being read as part of the \\ before it.
-                cells = [f"{{{_latex(row[0].text)}}}"]
-                cells += [re.sub(r"(?<![e\w])-", "$-$", _latex(cell.text)) for cell in row[1:]]
+                cells = [f"{{{escape(row[0].text)}}}"]
+                cells += [re.sub(r"(?<![e\w])-", "$-$", escape(cell.text)) for cell in row[1:]]
                 lines.append(" & ".join(cells) + r" \\")
             lines += [r"\bottomrule\end{tabular}", r"\end{table*}", ""]
         lines += [f"% {failure}" for failure in section.failures]

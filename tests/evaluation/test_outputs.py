@@ -11,6 +11,7 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 from lawn_gym.cli import main
+from lawn_gym.evaluation.latex import escape
 from lawn_gym.support.storage import write_atomically
 from tests.helpers import SHORT
 
@@ -173,3 +174,8 @@ def test_a_file_that_is_held_open_stops_no_other(refused, folder, tmp_path, monk
     monkeypatch.setattr(Path, "replace", replace)
     assert "Could not replace leaderboard.csv in" in refused("report", tmp_path)
     assert (tmp_path / "episodes.csv").exists() and (tmp_path / "report.html").exists()
+
+
+def test_latex_spells_out_what_pdflatex_cannot_read():
+    assert escape("λ≤Ω² é") == r"$\lambda$$\leq$$\Omega$\textsuperscript{2} \'{e}"
+    assert escape("中") == r"\ifdefined\Umathchar 中\else[U+4E2D]\fi{}"
