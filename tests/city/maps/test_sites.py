@@ -183,3 +183,16 @@ def test_the_advice_for_too_many_stations_works(tmp_path):
     ):
         city(None, stations=file, side=800)
     assert len(city(None, stations=file, side=100).stations) == 33
+
+
+def test_overtures_primary_name_names_a_station(tmp_path):
+    import geopandas
+
+    places = geopandas.points_from_xy(*np.transpose([degrees(-90, 0), degrees(90, 0)]))
+    names = [{"primary": "Olympiaturm", "common": [("en", "Olympic Tower")]}, None]
+    table = geopandas.GeoDataFrame(
+        {"id": ["08a", "08b"], "names": names}, geometry=places, crs=4326
+    )
+    table.to_parquet(tmp_path / "masts.parquet")
+    for given in (table, tmp_path / "masts.parquet"):
+        assert CityScenario(stations=given, origin=ORIGIN).station_names == ("Olympiaturm", "08b")

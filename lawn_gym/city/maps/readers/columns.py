@@ -27,7 +27,7 @@ NAMES = {
     "height": f"{_OWNER}*({HEIGHT}|agl|hba|radcent(er|re))(agl|aboveground(level)?|{_OWNER})*",
     "mast": "mast",
     "radius": "radius|r",
-    "name": "name|label",
+    "name": "names?|label|namesprimary|primaryname",
     "id": "id|code|identifier",
     "polygon": "polygon",
 }

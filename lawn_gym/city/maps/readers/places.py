@@ -45,7 +45,8 @@ class Place(NamedTuple):
     @property
     def name(self) -> str:
         names = [v for kind in ("name", "id") for k, v in self.row.items() if meaning(k) == kind]
-        return re.sub(r"[\s\x00-\x1f]+", " ", _as_text(names[0])).strip()[:100] if names else ""
+        name = next(filter(None, map(_as_text, names)), "")
+        return re.sub(r"[\s\x00-\x1f]+", " ", name).strip()[:100]
 
     @property
     def where(self) -> str:
@@ -54,12 +55,14 @@ class Place(NamedTuple):
 
 
 def _as_text(name: Any) -> str:
-    """ED-318 lists a name in several languages, and other formats keep that list as JSON."""
+    """ED-318 lists a name in several languages, and Overture keeps a table. Either may be JSON."""
     if isinstance(name, str) and name.startswith(("[", "{")):
         with suppress(ValueError, RecursionError):
             name = json.loads(name)
     name = name[0] if _is_list(name) and len(name) else name
-    return str(name.get("text", name) if isinstance(name, Mapping) else name)
+    if isinstance(name, Mapping):
+        return str(name.get("primary") or name.get("text") or "")
+    return str(name)
 
 
 class Listing(NamedTuple):
