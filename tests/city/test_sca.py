@@ -64,3 +64,18 @@ def test_it_survives_a_solver_that_fails(monkeypatch):
         flight = rollout(env, make("sca", env, rounds=1))
     assert not flight["breach"].any()
     assert length(flight["predicted_position"] - flight["destination"])[-1].max() < 3
+
+
+@pytest.mark.parametrize("status, error", [("user_limit", 0), ("optimal_inaccurate", 1)])
+def test_it_uses_no_solve_that_was_cut_short_or_breaks_the_limits(monkeypatch, status, error):
+    solve = cvxpy.Problem.solve
+
+    def spoilt(problem, *arguments, **settings):
+        solve(problem, *arguments, **settings)
+        problem._status = status
+        problem.variables()[0].value += error
+
+    monkeypatch.setattr(cvxpy.Problem, "solve", spoilt)
+    env = gym.make(CITY, **TIGHT)
+    with pytest.warns(UserWarning, match="solved none"):
+        make("sca", env, rounds=1).predict(env.reset(seed=0)[0])

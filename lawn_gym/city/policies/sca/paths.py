@@ -20,6 +20,7 @@ ZONE_MARGIN, _PAIR_MARGIN = 10.0, 8.0
 _RADII = (0.6, 0.5, 0.4, 0.3, 0.25, 0.2, 0.15)
 _FRACTIONS = (1.0, 0.5, 0.25)  # of the way to a solution, which the line search tries
 _PROXIMITY = 3.0  # A waypoint with a usual slope moves by the radius over this.
+_TOLERANCE = 0.1  # m, by which an inaccurate solution may pass a limit
 _PENALTY = 0.05  # in ceilings, for each metre by which a constraint is missed
 
 
@@ -158,7 +159,12 @@ class PathProblem:
                 problem.solve(cp.CLARABEL, tol_gap_abs=1e-3, tol_gap_rel=1e-4, tol_feas=1e-5)
         except cp.SolverError:
             return None
-        return None if q.value is None else q.value.reshape(paths.shape)
+        if problem.status == cp.OPTIMAL_INACCURATE:
+            # The line search judges a solution's worth, but trusts it to keep the limits.
+            usable = max(np.max(limit.violation(), initial=0) for limit in constraints) < _TOLERANCE
+        else:
+            usable = problem.status == cp.OPTIMAL
+        return q.value.reshape(paths.shape) if usable else None
 
 
 def _unit(vectors: Array) -> Array:
