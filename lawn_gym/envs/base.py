@@ -126,6 +126,11 @@ class EnvBase(CopiesDeeply):
         return self._simulator.objective.function if self._simulator.objective else None
 
     @property
+    def _has_objective(self) -> bool:
+        """A sync batch's `get_attr` would call the `objective` itself."""
+        return self._simulator.objective is not None
+
+    @property
     def _objective_names(self) -> tuple[str, ...]:
         """The entries that the objective has added to `info`."""
         return tuple(self._simulator.objective_info())

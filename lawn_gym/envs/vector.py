@@ -112,6 +112,8 @@ class LawnVectorEnv(EnvBase, VectorEnv):
         """An attribute's value for each copy, as `SyncVectorEnv` gives it."""
         if name in ("scenario", "ceiling"):
             return tuple(getattr(self, f"{name}s"))
+        if name in ("observation_space", "action_space"):
+            name = f"single_{name}"
         return (getattr(self, name),) * self.num_envs
 
     def set_attr(self, name: str, values: Any) -> None:

@@ -35,6 +35,7 @@ def sb3_vec_env(
     require_extra("train", "stable_baselines3")
     from lawn_gym.training.vec_env import BatchVecEnv
     from lawn_gym.wrappers import VectorGuided
+    from lawn_gym.wrappers.base import layers
 
     guided = switch("guided", guided)
     if isinstance(task, gymnasium.vector.VectorEnv):
@@ -44,6 +45,6 @@ def sb3_vec_env(
     else:
         task = choose("task", task, TASKS)
         batch = gymnasium.make_vec(task, num_envs, autoreset_mode="SameStep", **keywords)
-    if guided and not isinstance(batch, VectorGuided):
+    if guided and not any(isinstance(layer, VectorGuided) for layer in layers(batch)):
         batch = VectorGuided(batch)
     return BatchVecEnv(batch, per_uav=guided)

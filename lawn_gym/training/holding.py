@@ -20,7 +20,7 @@ def reward_entry(env: VectorEnv) -> str | None:
         return UAV_REWARD
     if any(isinstance(layer, VectorShapedReward) for layer in layers(env)):
         return "shaped_reward"
-    if common(env, "objective") is None:
+    if not common(env, "_has_objective"):
         return None
     # A registered id's wrappers may change the reward, and then the entry is no longer paid.
     wrapped = any(wrapper_names(copy) for copy in getattr(env.unwrapped, "envs", [])[:1])

@@ -12,6 +12,11 @@ from lawn_gym.settings.fields import rules_of
 from lawn_gym.support.checks import Array
 from lawn_gym.training.holding import reward_entry, uav_rewards
 
+_UNSPLIT = (
+    "A wrapper changes the whole fleet's {}, and each UAV's stream cannot follow that. Take it "
+    "away, and use {} in its place."
+)
+
 
 class BatchVecEnv(VecEnv):
     """One stream for each copy or, with `per_uav`, for each UAV of each copy.
@@ -32,6 +37,8 @@ class BatchVecEnv(VecEnv):
         if per_uav:
             guided: Any = self._wrapper_with("layout")
             self._layout = layout = guided.layout if guided else common(batch, "layout")
+            if guided and spaces != (guided.single_observation_space, guided.single_action_space):
+                raise ValueError(_UNSPLIT.format("spaces", "VecNormalize"))
             spaces = (
                 layout.observation_space(1),
                 layout.action_space(1, common(batch, "allocation")),
@@ -68,9 +75,13 @@ class BatchVecEnv(VecEnv):
             actions = self._layout.join_actions(rows)
         observations, rewards, terminated, truncated, info = self.batch.step(actions)
         self.last_info = info
-        rewards = np.repeat(rewards, self._streams)
         if self._entry:
-            rewards = uav_rewards(info, self._entry).ravel()
+            own = uav_rewards(info, self._entry)
+            if abs(own.mean(1) - rewards).max() > 1e-6 * (1 + abs(own).max()):
+                raise ValueError(_UNSPLIT.format("reward", "objective="))
+            rewards = own.ravel()
+        else:
+            rewards = np.repeat(rewards, self._streams)
         dones = np.repeat(terminated | truncated, self._streams)
         rewards = rewards + self.offset
         self._returns += rewards
@@ -106,10 +117,12 @@ class BatchVecEnv(VecEnv):
         self.batch.close()
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        if wrapper := self._wrapper_with(attr_name):
+        if attr_name in ("observation_space", "action_space"):
+            values = [getattr(self, attr_name)] * self.batch.num_envs
+        elif wrapper := self._wrapper_with(attr_name):
             values = [getattr(wrapper, attr_name)] * self.batch.num_envs
         else:
-            values = self._core.get_attr(attr_name)
+            values = list(self._core.get_attr(attr_name))
         return [values[stream // self._streams] for stream in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:

@@ -43,7 +43,7 @@ class _Flight:
         folded = any(isinstance(layer, FoldSymmetry | VectorFoldSymmetry) for layer in layers(env))
         if folded or spaces != plain:
             raise ValueError(_ALTERED)
-        self._has_objective = common(env, "objective") is not None
+        self._has_objective = common(env, "_has_objective")
         self._named: tuple[str, ...] = ()
         self._scenarios: tuple[Any, ...] = ()
         self._board()

@@ -25,7 +25,7 @@ def _check_margin(margin: float) -> float:
 def _check_beneath(env: Any) -> None:
     if any(isinstance(layer, Manoeuvres | VectorManoeuvres) for layer in layers(env)):
         raise ValueError("The shaped reward is paid by the slot, so put it beneath Manoeuvres.")
-    if common(env, "objective") is not None:
+    if common(env, "_has_objective"):
         raise ValueError("The shaped reward would replace your objective. Leave one of them out.")
     if any(isinstance(layer, Guided | VectorGuided) for layer in layers(env)):
         raise ValueError("Guided flight shapes its own reward, so leave out ShapedReward.")

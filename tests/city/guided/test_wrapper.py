@@ -183,3 +183,28 @@ def test_a_batch_flies_the_very_paths_of_single_environments_through_a_whole_tas
     for actions in np.random.default_rng(0).uniform(-0.5, 0.5, (25, 2, 18)):
         ours, theirs = batch.step(actions)[4], single.step(actions[1])[4]
         np.testing.assert_array_equal(ours["true_position"][1], theirs["true_position"])
+
+
+def test_a_sync_batch_with_an_objective_pays_as_the_native_one():
+    paid = []
+    for mode in ("sync", "vector_entry_point"):
+        envs = VectorGuided(gym.make_vec(CITY, 2, mode, objective=own_rate, **SMALL))
+        envs.reset(seed=0)
+        paid.append(envs.step(np.zeros((2, 9)))[1])
+    assert_close(*paid)
+
+
+def test_streams_have_their_own_spaces_under_any_wrapper_that_keeps_spaces_and_reward():
+    def streams(wrap):
+        batch = VectorGuided(gym.make_vec(CITY, 2, autoreset_mode="SameStep", **SMALL), period=1)
+        envs = lawn_gym.sb3_vec_env(wrap(batch), guided=True)
+        envs.reset(), envs.step(np.zeros((6, 3)))
+        return envs
+
+    envs = streams(gym.wrappers.vector.RecordEpisodeStatistics)
+    assert envs.last_info["slots"].tolist() == [2, 2]
+    assert [space.shape for space in envs.get_attr("observation_space")] == [(FEATURES,)] * 6
+    assert [space.shape for space in envs.get_attr("action_space")] == [(3,)] * 6
+    assert gym.make_vec(CITY, 2).get_attr("action_space")[0].shape == (18,)
+    with pytest.raises(ValueError, match="whole fleet's reward"):
+        streams(lambda batch: gym.wrappers.vector.TransformReward(batch, lambda r: 2 * r))
