@@ -1,6 +1,7 @@
 """What a wrapper knows of the environment beneath it."""
 
 import functools
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -42,6 +43,15 @@ def check_unaltered(
             theirs = np.concatenate([np.ravel(part[place]) for part in parts])
             if not np.array_equal(np.ravel(ours), theirs):
                 raise ValueError(refusal)
+
+
+def warn_if_other(held: Array, given: Array) -> None:
+    if not np.array_equal(held, given):
+        warnings.warn(
+            "The step that raised had begun to fly its action, so this step finishes that one, "
+            "and not the one that it was given.",
+            stacklevel=3,
+        )
 
 
 class InWorld(CopiesDeeply):

@@ -18,7 +18,7 @@ from lawn_gym.support.copying import CopiesDeeply
 from lawn_gym.world.guide import PERIOD, read_guided
 from lawn_gym.world.physics import Terms
 from lawn_gym.world.pilot import slots_in
-from lawn_gym.wrappers.base import check_unaltered, layers, terms_of
+from lawn_gym.wrappers.base import check_unaltered, layers, terms_of, warn_if_other
 from lawn_gym.wrappers.symmetry import FoldSymmetry, VectorFoldSymmetry
 
 _ALTERED = (
@@ -32,6 +32,8 @@ _OWN, _FLEET, _USUAL = 0.6, 0.5, 0.5
 
 class _Flight:
     """What the two wrappers share: the guide, and the sums over a period."""
+
+    held: Array | None = None  # the actions of a period that is not over
 
     def __init__(self, env: Any, spaces: tuple[Any, Any], period: float, shaped: bool) -> None:
         world, layout = common(env, "world"), common(env, "layout")
@@ -62,8 +64,17 @@ class _Flight:
     def look(self) -> Array:
         return self.guide.look().reshape(len(self._scenarios), -1)
 
+    def hold(self, actions: Array) -> Array:
+        """Begin a period, or go on with one that an error has cut short. Returns what to fly."""
+        if self.held is None or not self.flown:
+            self.begin_period()
+            self.held = actions
+        else:
+            warn_if_other(self.held, actions)
+        return self.held
+
     def begin_period(self) -> None:
-        self.flown, size = 0, len(self._scenarios)
+        self.held, self.flown, size = None, 0, len(self._scenarios)
         self._sums = {name: np.zeros(size) for name in ("cost", "team_reward")}
         self._sums[UAV_REWARD] = np.zeros((size, self.count))
 
@@ -126,8 +137,7 @@ class Guided(CopiesDeeply, gymnasium.Wrapper, RecordConstructorArgs):
         if not self._flying:
             raise ResetNeeded(_NOT_RUNNING)
         flight = self._flight
-        held = read_guided(action, (flight.count, 3))[None]
-        flight.begin_period()
+        held = flight.hold(read_guided(action, (flight.count, 3))[None])
         while self._flying and flight.flown < flight.slots:
             moves = flight.guide.fly(held)[0]
             observation, reward, terminated, truncated, info = self.env.step(moves.copy())
@@ -135,7 +145,7 @@ class Guided(CopiesDeeply, gymnasium.Wrapper, RecordConstructorArgs):
             self._flying = not (terminated or truncated)
             batch = {name: np.asarray(value)[None] for name, value in info.items()}
             flight.add(self, terms_of(self), batch, reward, info["cost"])
-        info = info | self._totals()
+        info, flight.held = info | self._totals(), None
         return flight.look()[0], float(info[UAV_REWARD].mean()), terminated, truncated, info
 
     def _read(self, observation: Array, moves: Array | None = None) -> None:
@@ -179,10 +189,9 @@ class VectorGuided(CopiesDeeply, VectorWrapper):
         flight, stepped, mode = self._flight, ~self._ended, self.metadata["autoreset_mode"]
         if not self._flying or (mode == AutoresetMode.DISABLED and self._ended.any()):
             raise ResetNeeded(_NOT_RUNNING)
-        held, terms = read_guided(actions, (self.num_envs, flight.count, 3)), terms_of(self)
-        slots = flight.slots if stepped.all() else 1
-        flight.begin_period()
-        self._skim(held, slots)
+        held = flight.hold(read_guided(actions, (self.num_envs, flight.count, 3)))
+        slots, terms = flight.slots if stepped.all() else 1, terms_of(self)
+        self._skim(held, slots - flight.flown)
         while True:
             moves = flight.guide.fly(held)
             observations, rewards, terminated, truncated, info = self.env.step(moves.copy())
@@ -194,7 +203,7 @@ class VectorGuided(CopiesDeeply, VectorWrapper):
             self._read(observations, moves if stepped.all() else None)
             if flight.flown == slots or ended.any():
                 break
-        rewards = flight.totals()[UAV_REWARD].mean(1) * stepped
+        rewards, flight.held = flight.totals()[UAV_REWARD].mean(1) * stepped, None
         if finals is not None:
             info = info | {"final_obs": finals, "final_info": self._told(info["final_info"], ended)}
             stepped = ~ended

@@ -17,7 +17,7 @@ from lawn_gym.envs.running import Watch
 from lawn_gym.support.checks import Array
 from lawn_gym.support.copying import CopiesDeeply
 from lawn_gym.world.pilot import PERIOD, Pilot, read_choices
-from lawn_gym.wrappers.base import check_unaltered, layers
+from lawn_gym.wrappers.base import check_unaltered, layers, warn_if_other
 from lawn_gym.wrappers.symmetry import FoldSymmetry, VectorFoldSymmetry
 
 _IN_STEP = "The copies of a batch take their turns together"
@@ -94,6 +94,7 @@ class _Turn:
     reward: Any = 0.0
     cost: Any = 0.0
     slots: int = 0
+    choices: Any = None
 
     def add(self, reward: Any, cost: Any) -> None:
         self.reward, self.cost, self.slots = self.reward + reward, self.cost + cost, self.slots + 1
@@ -136,7 +137,9 @@ class Manoeuvres(CopiesDeeply, gymnasium.Wrapper, RecordConstructorArgs):
         choice = read_choices(action, (), self._crew.chief.manoeuvres)
         if self._turn is None:
             self._crew.hold(choice[None])
-            self._turn = _Turn()
+            self._turn = _Turn(choices=choice)
+        else:
+            warn_if_other(self._turn.choices, choice)
         turn, terminated, truncated = self._turn, False, False
         while not (terminated or truncated or self._crew.due()):
             moves = self._crew.fly()[0]
@@ -192,7 +195,9 @@ class VectorManoeuvres(CopiesDeeply, VectorWrapper):
             return views, rewards, terminated, truncated, info
         if self._turn is None:
             crew.hold(choices)
-            self._turn = _Turn(np.zeros(self.num_envs), np.zeros(self.num_envs))
+            self._turn = _Turn(np.zeros(self.num_envs), np.zeros(self.num_envs), 0, choices.copy())
+        else:
+            warn_if_other(self._turn.choices, choices)
         turn, (terminated, truncated) = self._turn, np.zeros((2, self.num_envs), bool)
         while not (self._ended or crew.due()):
             moves = crew.fly()

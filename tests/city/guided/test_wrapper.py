@@ -208,3 +208,27 @@ def test_streams_have_their_own_spaces_under_any_wrapper_that_keeps_spaces_and_r
     assert gym.make_vec(CITY, 2).get_attr("action_space")[0].shape == (18,)
     with pytest.raises(ValueError, match="whole fleet's reward"):
         streams(lambda batch: gym.wrappers.vector.TransformReward(batch, lambda r: 2 * r))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("batched", [False, True])
+def test_a_step_that_raised_is_finished_by_the_next(batched):
+    def make(faults):
+        slots = iter(range(99))
+
+        def pay(info):
+            return {"reward": info["rate"] * (np.nan if next(slots) in faults else 1e-9)}
+
+        env = (gym.make_vec if batched else gym.make)(CITY, objective=pay)
+        env = (VectorGuided if batched else Guided)(env)
+        env.reset(seed=0)
+        return env
+
+    env, calm = make({4, 8}), make(())
+    action = np.full(env.action_space.shape, 0.3)
+    for _ in range(2):
+        with pytest.raises(ValueError, match="NaN"):
+            env.step(action)
+    with pytest.warns(UserWarning, match="finishes that one"):
+        np.testing.assert_equal(env.step(-action), calm.step(action))
+    np.testing.assert_equal(env.step(-action), calm.step(-action))
