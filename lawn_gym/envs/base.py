@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from lawn_gym.envs.cities import CitySeeds, describe_cities, read_cities
+from lawn_gym.envs.cities import CitySeeds, describe_cities, read_cities, warn_if_city_is_named
 from lawn_gym.envs.objective import Function
 from lawn_gym.envs.running import Running
 from lawn_gym.envs.simulator import Simulator
@@ -152,6 +152,11 @@ class EnvBase(CopiesDeeply):
         """The latest observations and actions, as they are beneath all wrappers."""
         return self._simulator.blocks, self._actions
 
+    def _draw_from(self, cities: CitySeeds, fields: Mapping[str, Any]) -> None:
+        self.cities = cities
+        if self.cities:
+            warn_if_city_is_named(self.scenarios, fields)
+
     def _read_scenarios(self, task: str, source: object, fields: Mapping[str, Any]) -> list[Any]:
         """Set the task, and return the scenarios that the keywords of `gym.make` name."""
         sources = source if is_list(source) and source else [source]
@@ -178,6 +183,9 @@ class EnvBase(CopiesDeeply):
                 f"its own, not a list of {len(source)}."
             )
         task = resolved[0][0] if 0 in resolved else self.task
+        if self.cities:
+            known = self.scenarios
+            warn_if_city_is_named(s for i, (_, s) in resolved.items() if s is not known[i])
         return task, {i: scenario for i, (_, scenario) in resolved.items()}
 
     def _begin(self, chosen: Array, seeds: Any, options: Mapping[str, Any] | None) -> None:

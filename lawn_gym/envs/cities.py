@@ -4,7 +4,7 @@ import reprlib
 import threading
 import warnings
 from collections import OrderedDict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -70,6 +70,22 @@ def warn_if_for_testing(city: int) -> None:
         )
 
 
+def warn_if_city_is_named(
+    scenarios: Iterable[BaseScenario], keywords: Collection[str] = ()
+) -> None:
+    """For an environment that draws its cities. A stored scenario names the default one too."""
+    for scenario in set(scenarios):
+        field = world_of(scenario).require_map("cities").seed_field
+        chosen = getattr(scenario, field) != type(scenario).model_fields[field].default
+        if field in keywords or (chosen and field in scenario.model_fields_set):
+            warnings.warn(
+                f"{field} = {getattr(scenario, field)} has no effect, since each episode draws its "
+                "city from `cities`. Leave one of them out, or set env.unwrapped.cities = None.",
+                stacklevel=2,
+            )
+            return
+
+
 def draw_city(cities: Sequence[int], like: Physics, key: np.uint64, episode: int) -> Physics:
     """`like` in the city of this episode. One that cannot be flown gives way to another draw."""
     with np.errstate(over="ignore"):  # Keys are meant to wrap round.
@@ -90,7 +106,9 @@ def _in_city(like: Physics, city: int) -> Physics | str:
     with _lock:
         if key not in _cache:
             try:
-                physics = world.physics(like.scenario.replace(**change), like.reward)
+                scenario = like.scenario.replace(**change)
+                scenario.model_fields_set.discard(mapped.seed_field)  # No user named it.
+                physics = world.physics(scenario, like.reward)
                 _cache[key] = physics, mapped.table_bytes(physics)
             except ValueError as error:
                 _cache[key] = f"city {city} is refused: {error}", _CACHE_BYTES // 10_000

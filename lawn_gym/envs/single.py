@@ -70,7 +70,7 @@ class LawnEnv(EnvBase, gymnasium.Env[Array, Any]):
         self._simulator = Simulator(
             scenarios, 1, allocation, reward, num_threads, link, tracker, objective
         )
-        self.cities = cities
+        self._draw_from(cities, fields)
         self.observation_space = self.layout.observation_space(self.num_uavs)
         self.action_space = self.layout.action_space(self.num_uavs, allocation)
         self._action_shape = tuple(self.action_space.shape or ())

@@ -71,7 +71,7 @@ class LawnVectorEnv(EnvBase, VectorEnv):
         self._simulator = Simulator(
             scenarios, num_envs, allocation, reward, num_threads, link, tracker, objective
         )
-        self.cities = cities
+        self._draw_from(cities, fields)
         self.num_envs = len(self._simulator.copies)
         self.single_observation_space = self.layout.observation_space(self.num_uavs)
         self.single_action_space = self.layout.action_space(self.num_uavs, allocation)

@@ -1,6 +1,6 @@
 """Everything that needs torch: the Stable-Baselines3 interface of the batch, and training runs."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import gymnasium
 
@@ -33,6 +33,8 @@ def sb3_vec_env(
         (12, 248)
     """
     require_extra("train", "stable_baselines3")
+    from lawn_gym.envs.base import common
+    from lawn_gym.envs.cities import warn_if_for_testing
     from lawn_gym.training.vec_env import BatchVecEnv
     from lawn_gym.wrappers import VectorGuided
     from lawn_gym.wrappers.base import layers
@@ -45,6 +47,9 @@ def sb3_vec_env(
     else:
         task = choose("task", task, TASKS)
         batch = gymnasium.make_vec(task, num_envs, autoreset_mode="SameStep", **keywords)
+    if (mapped := common(batch, "world").mapped) and not common(batch, "cities"):
+        scenarios = cast(Any, batch.unwrapped).get_attr("scenario")
+        warn_if_for_testing(max(getattr(scenario, mapped.seed_field) for scenario in scenarios))
     if guided and not any(isinstance(layer, VectorGuided) for layer in layers(batch)):
         batch = VectorGuided(batch)
     return BatchVecEnv(batch, per_uav=guided)

@@ -87,3 +87,22 @@ def test_the_cell_has_no_cities_and_test_cities_are_warned_of():
         gym.make("LAWN-v0", cities=range(3))
     with pytest.warns(UserWarning, match="kept for testing"):
         gym.make(TASK, cities=range(10**9 + 1), **SMALL)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_city_that_is_named_beside_cities_is_warned_of_and_a_drawn_one_is_not():
+    with pytest.warns(UserWarning, match="city_seed = 0 has no effect"):
+        gym.make_vec("LAWN-City-v1", cities=[1, 2], city_seed=0)
+    env = gym.make("LAWN-City-v1", cities=[1, 2]).unwrapped
+    env.reset(seed=0)
+    env.scenario = drawn = env.scenario.replace(total_power=2)
+    env.reset(seed=1, options={"scenario": drawn})
+    with pytest.warns(UserWarning, match="city_seed = 77 has no effect"):
+        env.reset(options={"scenario": drawn.replace(city_seed=77)})
+    with pytest.warns(UserWarning, match="city_seed = 2 has no effect"):
+        env.scenario = {"city_seed": 2}
+
+
+def test_streams_in_a_test_city_are_warned_of():
+    with pytest.warns(UserWarning, match="kept for testing"):
+        lawn_gym.sb3_vec_env("LAWN-City-v1", city_seed=1_000_000_003)
