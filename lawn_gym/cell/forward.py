@@ -4,7 +4,7 @@ import numpy as np
 
 from lawn_gym.cell import slot
 from lawn_gym.cell.model import motion
-from lawn_gym.cell.observation import read_block, read_slots_left
+from lawn_gym.cell.observation import read_block, read_slots_left, warn_if_scaled
 from lawn_gym.maths import shannon
 from lawn_gym.maths.compiled import kernel
 from lawn_gym.maths.maxmin import make_workspace, max_min_shares
@@ -86,6 +86,7 @@ class CellModel(ForwardModel):
         return state
 
     def _read(self, blocks: Array) -> State:
+        warn_if_scaled(blocks)
         state = self._blank(*blocks.shape[:2])
         _read_blocks(state.constants, np.ascontiguousarray(blocks), state.copies, state.uavs)
         return state

@@ -4,6 +4,7 @@ docs/cell.md lists the features. Their scales are the same in every task.
 """
 
 import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -94,6 +95,16 @@ def write_block(c: Record, uav: Record, slots_left: int, block: Array) -> None:
         block[_AT.pace] = min(math.sqrt(x * x + y * y) / (c.reach * max(slots_left, 1)), 2.0)
     for i in range(FEATURES):
         block[i] = min(max(block[i], np.float32(-BOUND)), np.float32(BOUND))
+
+
+def warn_if_scaled(blocks: Array) -> None:
+    """The bearing of a plain block is a unit vector."""
+    if blocks.size and abs(np.hypot(blocks[..., _AT.cos], blocks[..., _AT.sin]) - 1).max() > 0.01:
+        warnings.warn(
+            "The observation is not one that the task gives. If a wrapper has scaled it, pass the "
+            "plain one from beneath that wrapper.",
+            stacklevel=2,
+        )
 
 
 @inner

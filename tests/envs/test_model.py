@@ -311,3 +311,13 @@ def test_bad_input_is_refused_by_name(call, arguments, message):
 def test_it_refuses_a_foreign_environment():
     with pytest.raises(ValueError, match="must be a lawn-gym environment"):
         Model(gym.make("CartPole-v1"))
+
+
+@pytest.mark.parametrize("task", ["LAWN-v0", "LAWN-City-v1"])
+def test_an_observation_that_a_wrapper_has_scaled_is_warned_of(task):
+    env = gym.wrappers.NormalizeObservation(gym.make(task))
+    env.reset(seed=1)
+    observation = env.step(np.ones(env.action_space.shape))[0]
+    for read in (lawn_gym.Model(env).belief, lawn_gym.policies.make("iws", env).predict):
+        with pytest.warns(UserWarning, match="plain one from beneath that wrapper"):
+            read(observation)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lawn_gym.cell.model.constants import pack
+from lawn_gym.cell.observation import warn_if_scaled
 from lawn_gym.cell.outage.grid import make_grid
 from lawn_gym.maths.shares import to_action
 from lawn_gym.support.checks import Array
@@ -16,6 +17,10 @@ class CellPolicy(Policy):
     def allocate(self, blocks: Array, moves: Array) -> list[Array]:
         power, bandwidth = self._shares(blocks, moves)
         return [self._entries(power, "power"), self._entries(bandwidth, "bandwidth")]
+
+    def _act(self, blocks: Array) -> Array:
+        warn_if_scaled(blocks)
+        return super()._act(blocks)
 
     def _prepare(self) -> None:
         scenario = self.scenario

@@ -23,8 +23,9 @@ def warn_of_map(miss: float, fleets: Array) -> None:
     """`miss` is what `read_fleets` returned."""
     if miss > _SAME_STATION and abs(fleets["estimated_position"]).max() < _READABLE:
         warnings.warn(
-            "The observation shows stations that the scenario of this policy or model lacks, "
-            "so it has the wrong map. Make it from the environment that it acts in.",
+            "The observation shows stations that the scenario of this policy or model lacks. If a "
+            "wrapper has scaled or folded it, pass the plain one from beneath that wrapper. "
+            "Otherwise this has the wrong map, so make it from the environment that it acts in.",
             stacklevel=2,
         )
 
