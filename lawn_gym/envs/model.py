@@ -182,6 +182,7 @@ class Model:
         generator = np.random.default_rng(seed_key(seed))
         keys = generator.integers(2**64, size=self._count, dtype=np.uint64)
         draws = generator.standard_normal((self._count, 2 * self._layout.axes))
+        of_batch = len(self._rules) > 1
 
         def work(model: ForwardModel, rules: _Rules, *given: Array) -> dict[str, Array]:
             blocks, sequences = given
@@ -190,7 +191,8 @@ class Model:
             constants, copies, uavs = (a[rows] for a in model.restore(blocks[new], draws)[:3])
             uavs["key"] = keys
             state = State(constants, copies, uavs, np.zeros(blocks.shape, np.float32))
-            return _fly(model, rules, state, sequences)
+            objective = rules.objective and rules.objective.private(of_batch)
+            return _fly(model, rules._replace(objective=objective), state, sequences)
 
         inputs = {"observation": (blocks[..., None, :, :], 2), "actions": (sequences, 2)}
         return self._map(work, inputs, own_axes=1)

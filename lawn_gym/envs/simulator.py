@@ -143,6 +143,8 @@ class Simulator:
         starts = None if positions is None else self._read_starts(positions, chosen, waiting)
         if self.hooks and chosen.any():
             self.hooks.reset(np.flatnonzero(chosen))
+        if self.objective and chosen.any():
+            self.objective.reset(np.flatnonzero(chosen))
         for i, key in keys.items():
             self.copies[i] = (key, 0, 0, 0.0)
         self._waiting = waiting

@@ -97,3 +97,72 @@ def test_an_objective_cannot_be_replaced_or_misled_in_silence():
         lawn_gym.wrappers.ShapedReward(env)
     with pytest.raises(ValueError, match="must be a function"):
         gym.make("LAWN-v0", objective="sum rate")
+
+
+class Moved:
+    last = None
+
+    def __call__(self, info):
+        now = info["predicted_position"]
+        last, self.last = now if self.last is None else self.last, now
+        return {"reward": np.linalg.norm(now - last, axis=-1)}
+
+
+COUNTS = {"calls": 0}
+
+
+def counting(info):
+    COUNTS["calls"] += 1
+    return {"reward": np.full(len(info["rate"]), COUNTS["calls"])}
+
+
+def counting_in_a_closure():
+    calls = 0
+
+    def count(info):
+        nonlocal calls
+        calls += 1
+        return {"reward": np.full(len(info["rate"]), calls)}
+
+    return count
+
+
+def second_rewards(objective, mode):
+    envs = gym.make_vec("LAWN-v0", 2, mode, objective=objective)
+    envs.reset(seed=0), envs.step(np.ones((2, 8)))
+    return envs.step(np.ones((2, 8)))[1].tolist()
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_memory_is_each_environments_own_or_warned_of_and_a_log_is_neither():
+    assert second_rewards(Moved, "sync") == second_rewards(Moved(), "vector_entry_point")
+    for shared in (Moved(), counting, counting_in_a_closure()):
+        with pytest.warns(UserWarning, match="several environments call it"):
+            second_rewards(shared, "sync")
+    log = []
+    second_rewards(lambda info: log.append(info["rate"]) or mine(info), "sync")
+    assert len(log) == 4
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("make", [lambda: counting, counting_in_a_closure])
+def test_the_model_gives_each_chunk_a_memory_and_leaves_the_environments_alone(make, monkeypatch):
+    monkeypatch.setattr("lawn_gym.envs.model._CHUNK", 8)
+    monkeypatch.setitem(COUNTS, "calls", 0)
+    env = gym.make("LAWN-v0", objective=make())
+    env.reset(seed=0)
+    rewards = lawn_gym.Model(env).simulate(env.step(np.ones(8))[0], np.ones((5, 3, 8)))["reward"]
+    assert rewards.tolist() == [[2, 3, 4]] * 5 and env.step(np.ones(8))[1] == 2
+    envs = gym.make_vec("LAWN-v0", 2, objective=make())
+    with pytest.warns(UserWarning, match="that of a whole batch"):
+        lawn_gym.Model(envs).simulate(envs.reset(seed=0)[0], np.ones((2, 1, 3, 8)))
+
+
+def test_an_objective_is_told_which_copies_begin_an_episode():
+    class Told(Moved):
+        def reset(self, copies):
+            told.append(copies.tolist())
+
+    told, envs = [], gym.make_vec("LAWN-v0", 3, objective=Told)
+    envs.reset(seed=0), envs.reset(options={"reset_mask": np.array([False, True, False])})
+    assert told == [[0, 1, 2], [1]]
