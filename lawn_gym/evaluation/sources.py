@@ -3,7 +3,6 @@
 import functools
 import inspect
 import re
-from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ import numpy as np
 
 from lawn_gym.evaluation.seeds import derived
 from lawn_gym.policies import catalogue, checkpoint
+from lawn_gym.policies.calling import owner, parameters, signature
 from lawn_gym.policies.foreign import Fitted, fit_model, is_model
 from lawn_gym.policies.network import Network
 from lawn_gym.settings.documents import fold_keys
@@ -74,7 +74,7 @@ def _kind(text: str, home: Path) -> str | None:
 
 
 def enter(source: Any, label: str | None = None) -> Entrant:
-    source = str(source) if isinstance(source, PathLike) else _owner(source)
+    source = str(source) if isinstance(source, PathLike) else owner(source)
     for found in modules.from_main([source]).values():  # A worker could not find it by name.
         source, label = functools.partial(_build, found), source if label is None else label
     entrant = Entrant("", source, str(Path.cwd()))
@@ -124,27 +124,22 @@ def find_factory(entrant: Entrant, wanted: str = "") -> Any:
     return getattr(loaded, name)
 
 
-def _owner(policy: Any) -> Any:
-    """The model, if this is its `predict`. It has more to tell, such as its statistics."""
-    return policy.__self__ if inspect.ismethod(policy) and policy.__name__ == "predict" else policy
-
-
 def is_factory(source: Any) -> bool:
     """Whether this makes a policy: a class, or a function of `env` or of nothing."""
     if isinstance(source, type) or hasattr(source, "predict") or not callable(source):
         return isinstance(source, type)
-    return _parameters(source) == set() or list(_signature(source))[:1] == ["env"]
+    return parameters(source) == set() or list(signature(source))[:1] == ["env"]
 
 
 def _build(factory: Any, env: Any) -> Any:
     if isinstance(factory, type):  # A setting with a default must not receive the environment.
-        known = _signature(factory)
+        known = signature(factory)
         if "env" in known and known["env"].kind is not inspect.Parameter.POSITIONAL_ONLY:
             return factory(env=env)
         passes_on = any(p.kind is p.VAR_POSITIONAL for p in known.values())
         unset = [p.default for p in known.values()][:1] == [None]
         return factory(env) if _required(factory) or passes_on or unset else factory()
-    return factory(env) if _parameters(factory) != set() else factory()
+    return factory(env) if parameters(factory) != set() else factory()
 
 
 def load(entrant: Entrant, env: Any, wanted: str = "") -> Any:
@@ -153,9 +148,9 @@ def load(entrant: Entrant, env: Any, wanted: str = "") -> Any:
     if kind == "module":
         policy = _build(find_factory(entrant, wanted), env)
     elif is_factory(policy):
-        policy = _build(policy, env) if "env" in _signature(policy) else policy()
+        policy = _build(policy, env) if "env" in signature(policy) else policy()
     if kind in ("object", "module"):
-        policy = _owner(policy)
+        policy = owner(policy)
         return fit_model(entrant.name, policy, env) if is_model(policy) else policy
     if kind == "zip":
         require_extra("train", "stable_baselines3")
@@ -206,29 +201,12 @@ def identity(entrant: Entrant) -> object:
     return modules.hash_files([file]) if file.is_file() else file
 
 
-def _signature(function: Any) -> Mapping[str, inspect.Parameter]:
-    try:
-        return inspect.signature(function).parameters
-    except (TypeError, ValueError):
-        return {}
-
-
 def _required(function: Any) -> list[str]:
     return [
         name
-        for name, p in _signature(function).items()
+        for name, p in signature(function).items()
         if p.default is p.empty and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
     ]
-
-
-def _parameters(function: Any) -> set[str] | None:
-    """The names that it takes, or None if it takes any keyword or will not say."""
-    try:
-        parameters = inspect.signature(function).parameters
-    except (TypeError, ValueError):
-        return None
-    open_ended = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
-    return None if open_ended else set(parameters)
 
 
 class Actor:
@@ -236,12 +214,12 @@ class Actor:
 
     def __init__(self, policy: Any, num_uavs: int, axes: int) -> None:
         self.policy, self._moves = policy, (num_uavs, axes)
-        self._takes = _parameters(policy.predict) if hasattr(policy, "predict") else set()
+        self._takes = parameters(policy.predict) if hasattr(policy, "predict") else set()
 
     def reset(self, seed: int) -> None:
         self._state, self._first = None, True
         if reset := getattr(self.policy, "reset", None):
-            takes = _parameters(reset)
+            takes = parameters(reset)
             # Our `random` plans nothing, and its published scores rest on the episode's seed.
             ours = type(self.policy).__module__.startswith("lawn_gym.")
             seed = seed if ours and isinstance(self.policy, Uniform) else derived(seed, "policy")
