@@ -7,12 +7,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from lawn_gym.evaluation.seeds import derived
 from lawn_gym.policies import catalogue, checkpoint
-from lawn_gym.policies.calling import owner, parameters, signature
-from lawn_gym.policies.foreign import Fitted, fit_model, is_model
+from lawn_gym.policies.calling import Caller, owner, parameters, signature
+from lawn_gym.policies.foreign import fit_model, is_model
 from lawn_gym.policies.network import Network
 from lawn_gym.settings.documents import fold_keys
 from lawn_gym.support import modules
@@ -209,43 +207,29 @@ def _required(function: Any) -> list[str]:
     ]
 
 
-class Actor:
-    """One way to call anything with `predict`, or a plain function of the observation."""
+class Actor(Caller):
+    """A policy for one environment."""
 
     def __init__(self, policy: Any, num_uavs: int, axes: int) -> None:
-        self.policy, self._moves = policy, (num_uavs, axes)
-        self._takes = parameters(policy.predict) if hasattr(policy, "predict") else set()
+        super().__init__(policy)
+        self._moves = num_uavs, axes
 
-    def reset(self, seed: int) -> None:
-        self._state, self._first = None, True
-        if reset := getattr(self.policy, "reset", None):
-            takes = parameters(reset)
-            # Our `random` plans nothing, and its published scores rest on the episode's seed.
-            ours = type(self.policy).__module__.startswith("lawn_gym.")
-            seed = seed if ours and isinstance(self.policy, Uniform) else derived(seed, "policy")
-            reset(**({"seed": seed} if takes is None or "seed" in takes else {}))
+    def reset(self, seed: Any) -> None:
+        # Our `random` plans nothing, and its published scores rest on the episode's seed.
+        ours = type(self.policy).__module__.startswith("lawn_gym.")
+        super().reset(
+            seed if ours and isinstance(self.policy, Uniform) else derived(seed, "policy")
+        )
 
     def __call__(self, observation: Array) -> Any:
-        start, self._first = np.array([self._first]), False
-        offered = {"state": self._state, "episode_start": start, "deterministic": True}
-        taken = {k: v for k, v in offered.items() if self._takes is None or k in self._takes}
+        first = self._first
         try:
-            action = getattr(self.policy, "predict", self.policy)(observation, **taken)
+            action = self.ask(observation, 1, self._moves)
         except (AttributeError, ValueError) as error:
             misused = getattr(error, "obj", None) is observation or "env must be" in str(error)
-            if misused and start[0] and not hasattr(self.policy, "predict"):
+            if misused and first and not hasattr(self.policy, "predict"):
                 raise ValueError(f"{error}. {_NAME_IT}") from error
             raise
-        if start[0] and (callable(action) or hasattr(action, "predict")):
+        if first and (callable(action) or hasattr(action, "predict")):
             raise ValueError(f"It returned a policy in place of an action. {_NAME_IT}")
-        if self._has_state(action):
-            action, self._state = action
         return action
-
-    def _has_state(self, result: Any) -> bool:
-        """Whether this is an action and a state, and not two numbers or the moves of two UAVs."""
-        if not isinstance(result, tuple) or len(result) != 2:
-            return False
-        if result[1] is None or isinstance(self.policy, Fitted):
-            return True
-        return np.ndim(result[0]) > 0 and (2, *np.shape(result[0])) != self._moves

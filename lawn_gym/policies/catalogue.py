@@ -2,7 +2,6 @@
 
 import functools
 import warnings
-from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,10 +12,12 @@ from gymnasium import spaces
 from lawn_gym import moved
 from lawn_gym.envs.own import stretch, wrapper_names
 from lawn_gym.envs.running import Watch
+from lawn_gym.policies.calling import owner
+from lawn_gym.policies.foreign import guided_agent, is_model, manoeuvring_agent
 from lawn_gym.policies.guiding import Guiding
 from lawn_gym.policies.manoeuvring import Manoeuvring
 from lawn_gym.policies.network import GuidedNetwork, Network, Scorer, Trained
-from lawn_gym.support.checks import Array, choose
+from lawn_gym.support.checks import choose
 from lawn_gym.tasks import TASKS, world_of
 from lawn_gym.world import guide
 from lawn_gym.world.pilot import PERIOD
@@ -88,10 +89,11 @@ def make(name: str | PathLike[str], env: Any, **settings: Any) -> Policy:
     return build(name, task, scenario, allocation, **settings).follow(watch)
 
 
-def from_manoeuvres(choose: Callable[[Array], Any], env: Any, period: float = PERIOD) -> Policy:
+def from_manoeuvres(choose: Any, env: Any, period: float = PERIOD) -> Policy:
     """A policy for the plain task of `env`, from an agent for `wrappers.Manoeuvres`.
 
-    `choose` takes a batch of that wrapper's observations, and returns a manoeuvre for each.
+    `choose` takes a batch of that wrapper's observations, and returns a manoeuvre for each. It
+    may have `predict` and `reset`, as in `from_guided`.
 
     Example:
         Manoeuvre 0 flies toward the destination at top speed.
@@ -102,14 +104,17 @@ def from_manoeuvres(choose: Callable[[Array], Any], env: Any, period: float = PE
         (18,)
     """
     _, scenario, allocation, watch = _described(env)
+    if is_model(owner(choose)):
+        choose = manoeuvring_agent("The model", owner(choose), scenario)
     return Manoeuvring(scenario, allocation, choose, period).follow(watch)
 
 
-def from_guided(decide: Callable[[Array], Any], env: Any, period: float = guide.PERIOD) -> Policy:
+def from_guided(decide: Any, env: Any, period: float = guide.PERIOD) -> Policy:
     """A policy for the plain task of `env`, from an agent for guided flight.
 
     `decide` takes a row for each UAV of each fleet, with its part of the observation of
-    `wrappers.Guided`. It returns a row of three entries for each.
+    `wrappers.Guided`. It returns a row of three entries for each. It may also be an object with
+    `predict`, whose state is carried along. Its `reset`, if any, is called as an episode begins.
 
     Example:
         An action of zero flies the route.
@@ -120,6 +125,8 @@ def from_guided(decide: Callable[[Array], Any], env: Any, period: float = guide.
         (18,)
     """
     _, scenario, allocation, watch = _described(env)
+    if is_model(owner(decide)):
+        decide = guided_agent("The model", owner(decide), scenario)
     return Guiding(scenario, allocation, decide, period).follow(watch)
 
 
@@ -167,6 +174,12 @@ def build(
 
 
 def fit_network(name: object, network: Network, scenario: BaseScenario, allocation: str) -> Policy:
+    policy = _fit_network(name, network, scenario, allocation)
+    policy.origin = network.origin
+    return policy
+
+
+def _fit_network(name: object, network: Network, scenario: BaseScenario, allocation: str) -> Policy:
     if (own := network.origin.get("own") or {}).get("reshaped"):
         raise _other_spaces(name, own)
     if isinstance(network, Scorer):

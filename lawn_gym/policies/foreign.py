@@ -11,11 +11,13 @@ from gymnasium.spaces import Box, Discrete
 from lawn_gym.policies.guiding import Guiding
 from lawn_gym.policies.manoeuvring import Manoeuvring
 from lawn_gym.support.checks import Array
-from lawn_gym.wrappers import Manoeuvres
+from lawn_gym.tasks import world_of
+from lawn_gym.world.pilot import PERIOD
 
 _ADVICE = "Score it through a module:factory that does what its wrappers did."
 # So many UAVs are unlikely to have ended a training all in one quadrant by themselves.
 _TELLING_BLOCKS = 16
+_LATER = 1.25  # Statistics that have seen so many times a model's steps are not its own.
 
 
 class Misfit(ValueError):
@@ -40,42 +42,50 @@ def was_normalised(model: Any) -> bool:
 def fit_model(name: object, model: Any, env: Any, normalizer: Any = None) -> Any:
     """The model as a policy. One with discrete actions picks manoeuvres, if the task has none."""
     core = env.unwrapped
-    if uavs := _guided_uavs(model, env):
-        return _fit_guided(name, model, core, uavs, normalizer)
+    if _is_guided(model, env):
+        agent = guided_agent(name, model, core.scenario, normalizer)
+        return Guiding(core.scenario, core.allocation, agent)
     if not isinstance(model.action_space, Discrete) or not isinstance(env.action_space, Box):
         return Fitted(name, model, env, normalizer)
-    if hasattr(model.policy, "lstm_actor"):
-        raise Misfit(f"{name} has a memory, which its turns would lose. {_ADVICE}")
-    fitted = Fitted(name, model, Manoeuvres(core), normalizer)
-    return Manoeuvring(core.scenario, core.allocation, lambda views: fitted.predict(views)[0])
+    agent = manoeuvring_agent(name, model, core.scenario, normalizer)
+    return Manoeuvring(core.scenario, core.allocation, agent)
 
 
-def _guided_uavs(model: Any, env: Any) -> int:
-    """How many UAVs the model steers at once by guided flight, or 0 if it has other spaces."""
-    core, spaces = env.unwrapped, (model.observation_space, model.action_space)
-    if core.world.mapped is None or spaces == (env.observation_space, env.action_space):
-        return 0
-    layout = core.world.guide().layout
-    for uavs in (1, core.num_uavs):
-        if spaces == (layout.observation_space(uavs), layout.action_space(uavs, "max-min")):
-            return uavs
-    return 0
+def _is_guided(model: Any, env: Any) -> bool:
+    """Whether it takes views of guided flight, perhaps a stack of them, which `env` lacks."""
+    core, seen, given = env.unwrapped, model.observation_space, model.action_space
+    if core.world.mapped is None or not (isinstance(seen, Box) and isinstance(given, Box)):
+        return False
+    size, uavs = math.prod(seen.shape), math.prod(given.shape) // 3
+    own = getattr(env.observation_space, "shape", None)
+    if uavs not in (1, core.num_uavs) or (own and size % math.prod(own) == 0):
+        return False
+    views, blocks = (uavs * layout.features for layout in (core.world.guide().layout, core.layout))
+    return size % views == 0 and size % blocks != 0
 
 
-def _fit_guided(name: object, model: Any, core: Any, uavs: int, normalizer: Any) -> Guiding:
-    if hasattr(model.policy, "lstm_actor"):
-        raise Misfit(f"{name} has a memory, which guided flight would lose. {_ADVICE}")
-    spaces = {"observation_space": model.observation_space, "action_space": model.action_space}
-    fitted = Fitted(name, model, SimpleNamespace(unwrapped=core, **spaces), normalizer)
+def guided_agent(name: object, model: Any, scenario: Any, normalizer: Any = None) -> Any:
+    layout = world_of(scenario).guide().layout
+    uavs = 1 if model.action_space.shape == (3,) else scenario.num_uavs
+    spaces = layout.observation_space(uavs), layout.action_space(uavs, "max-min")
+    return _ByRows(name, model, _stand_in(layout, *spaces), normalizer)
 
-    def decide(views: Array) -> Array:
-        return fitted.predict(views.reshape(len(views) // uavs, -1))[0].reshape(len(views), -1)
 
-    return Guiding(core.scenario, core.allocation, decide)
+def manoeuvring_agent(name: object, model: Any, scenario: Any, normalizer: Any = None) -> Any:
+    spaces = world_of(scenario).pilot(scenario, "max-min", PERIOD).spaces()
+    return _ByRows(name, model, _stand_in(scenario.layout, *spaces), normalizer)
+
+
+def _stand_in(layout: Any, seen: Any, given: Any) -> Any:
+    """For a wrapper with these spaces."""
+    core = SimpleNamespace(layout=layout, observation_space=None, action_space=None)
+    return SimpleNamespace(unwrapped=core, observation_space=seen, action_space=given)
 
 
 class Fitted:
     """Shows a model what it saw in training: each UAV alone, scaled, or with earlier frames."""
+
+    gives_state = True
 
     def __init__(self, name: object, model: Any, env: Any, normalizer: Any = None) -> None:
         self.model, self._layout = model, env.unwrapped.layout
@@ -90,6 +100,8 @@ class Fitted:
         scaled = self._normalizer and self._normalizer.observation_space.shape
         if self._normalizer and scaled not in (self._frame, model.observation_space.shape):
             raise Misfit(f"The VecNormalize statistics of {name} are another model's.")
+        if self._normalizer:
+            _warn_if_later(name, model, self._normalizer)
         self._scale_frames = scaled == self._frame
         self._repeats = self._depth > 1 and _pads_by_repeating(name, model, self._depth)
         if self._normalizer is None and self._depth == 1 and _looks_folded(model, env):
@@ -109,24 +121,50 @@ class Fitted:
         frames, memory = state or (None, None)
         seen = observation
         if self._streams > 1 or self._depth > 1:
-            seen = np.reshape(seen, (self._streams, *self._frame))
+            seen = np.reshape(seen, (-1, *self._frame))
         if self._scale_frames:
             seen = self._normalizer.normalize_obs(seen)
         if self._depth > 1:
             earlier = frames or [seen if self._repeats else np.zeros_like(seen)] * self._depth
             frames = [*earlier[1:], seen]
-            seen = np.stack(frames, 1).reshape(self._streams, *self.model.observation_space.shape)
+            seen = np.stack(frames, 1).reshape(len(seen), *self.model.observation_space.shape)
         if self._normalizer and not self._scale_frames:
             seen = self._normalizer.normalize_obs(seen)
-        starts = np.full(self._streams, state is None)
+        rows = np.size(seen) // math.prod(self._frame) // self._depth if self._frame else 1
+        starts = np.full(rows, state is None)
         action, memory = self.model.predict(
             seen, state=memory, episode_start=starts, deterministic=deterministic
         )
         if self._streams > 1:
             action = self._layout.join_actions(action)
-        elif self._depth > 1:
+        elif self._depth > 1 and np.shape(observation) == self._frame:
             action = action[0]
         return action, (frames, memory)
+
+
+class _ByRows(Fitted):
+    """It takes a row for each UAV or turn, though the model may take a whole fleet's as one."""
+
+    def predict(self, observation: Any, state: Any = None, *_: Any, **__: Any) -> tuple[Array, Any]:
+        action, state = super().predict(observation.reshape(-1, *self._frame), state)
+        shape = (len(observation), -1) if self.action_space.shape else (len(observation),)
+        return action.reshape(shape), state if any(part is not None for part in state) else None
+
+
+def _warn_if_later(name: object, model: Any, normalizer: Any) -> None:
+    """Statistics count the observations that they have seen, and a model its steps."""
+    steps = model.num_timesteps
+    if hasattr(model, "rollout_buffer"):  # A second `learn` restarts that count, but not this.
+        rollouts = model._n_updates / getattr(model, "n_epochs", 1)
+        steps = max(steps, round(rollouts * model.n_steps * model.n_envs))
+    count = getattr(getattr(normalizer, "obs_rms", None), "count", 0)
+    if steps and count > _LATER * (steps + 2 * model.n_envs):
+        warnings.warn(
+            f"{name} learnt from {steps:,} steps, but its VecNormalize statistics have seen "
+            f"{count:,.0f}. If they are from later in its run, it is not scored as it was saved. "
+            "Save them whenever you save the model, as NAME_vecnormalize.pkl.",
+            stacklevel=2,
+        )
 
 
 def _arrangement(name: object, model: Any, env: Any) -> tuple[int, int, Any]:
@@ -139,13 +177,16 @@ def _arrangement(name: object, model: Any, env: Any) -> tuple[int, int, Any]:
         own = layout.observation_space(1), layout.action_space(1, core.allocation)
         choices.append((core.num_uavs, *own))
     for streams, frame, action in choices:
-        if not all(isinstance(space, Box) for space in (seen, given, frame, action)):
+        boxes = isinstance(given, Box) and isinstance(action, Box)
+        if not (isinstance(seen, Box) and isinstance(frame, Box) and (boxes or given == action)):
             continue
         depth = math.prod(seen.shape) // math.prod(frame.shape)
         stacks = (depth * math.prod(frame.shape),), (depth, *frame.shape)
         if given.shape != action.shape or seen.shape not in stacks:
             continue
-        for kind, ours, theirs in (("observations", frame, seen), ("actions", action, given)):
+        for kind, ours, theirs in [("observations", frame, seen), ("actions", action, given)][
+            : 1 + boxes
+        ]:
             bounds = zip((ours.low, ours.high), (theirs.low, theirs.high), strict=True)
             if any((b.reshape(-1, a.size) != a.ravel()).any() for a, b in bounds):
                 raise Misfit(

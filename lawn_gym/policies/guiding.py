@@ -1,44 +1,36 @@
 """An agent for guided flight as a policy for the plain task."""
 
-from collections.abc import Callable
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
+from lawn_gym.policies.steered import Steered
 from lawn_gym.support.checks import Array
 from lawn_gym.tasks import world_of
 from lawn_gym.world.guide import PERIOD, read_guided
 from lawn_gym.world.pilot import slots_in
-from lawn_gym.world.policy import Policy
 from lawn_gym.world.scenario import BaseScenario
 
 
-class Guiding(Policy):
+class Guiding(Steered):
     """Flies as `wrappers.Guided` does, and allocates as `iws`. Give it the slots in their order."""
 
     def __init__(
-        self,
-        scenario: BaseScenario,
-        allocation: str,
-        decide: Callable[[Array], Any],
-        period: float = PERIOD,
+        self, scenario: BaseScenario, allocation: str, decide: Any, period: float = PERIOD
     ) -> None:
-        super().__init__(scenario, allocation)
-        world, self._decide, self._period = world_of(scenario), decide, period
+        super().__init__(scenario, allocation, decide, period)
+        world = world_of(scenario)
         self.guide, self._slots = world.guide(), slots_in(period, scenario.slot_duration)
         if allocation == "agent":
             self._allocator = world.policies["iws"].kind(scenario, allocation)
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
-        super().reset()
+        super().reset(seed)
         self._decided = np.zeros(0, np.int64)  # each copy's slots left when it last decided
 
     def allocate(self, blocks: Array, moves: Array) -> list[Array]:
         return self._allocator.allocate(blocks, moves)
-
-    def _for(self, scenario: Any) -> Self:
-        return type(self)(scenario, self.allocation, self._decide, self._period)
 
     def _moves(self, blocks: Array) -> Array:
         guide, (size, count) = self.guide, blocks.shape[:2]
@@ -50,8 +42,11 @@ class Guiding(Policy):
             self._decided, self._held = np.zeros(size, np.int64), np.zeros((size, count, 3))
         # A clock that stands at the start, or went back, means a new episode.
         age = self._decided - left
-        if (due := (left == self.scenario.num_slots) | (age < 0) | (age >= self._slots)).any():
+        if (fresh := (left == self.scenario.num_slots) | (age < 0)).any():
+            self._begin(fresh)
+        if (due := fresh | (age >= self._slots)).any():
             views = guide.look()[due].reshape(-1, guide.layout.features)
-            actions = read_guided(self._decide(views), (len(views), 3))
+            shape = len(views), 3
+            actions = read_guided(self._agent.ask(views, len(views), shape), shape)
             self._held[due], self._decided[due] = actions.reshape(-1, count, 3), left[due]
         return guide.fly(self._held).reshape(size, count, 3)

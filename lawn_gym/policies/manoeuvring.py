@@ -1,42 +1,32 @@
 """A chooser of manoeuvres as a policy for the plain task."""
 
-from collections.abc import Callable
-from typing import Any, Self
+from typing import Any
 
+from lawn_gym.policies.steered import Steered
 from lawn_gym.support.checks import Array
 from lawn_gym.tasks import world_of
 from lawn_gym.world.pilot import PERIOD, read_choices
-from lawn_gym.world.policy import Policy
 from lawn_gym.world.scenario import BaseScenario
 
 
-class Manoeuvring(Policy):
+class Manoeuvring(Steered):
     """Flies as `wrappers.Manoeuvres` does. Give it the slots of an episode in their order."""
 
     def __init__(
-        self,
-        scenario: BaseScenario,
-        allocation: str,
-        choose: Callable[[Array], Any],
-        period: float = PERIOD,
+        self, scenario: BaseScenario, allocation: str, choose: Any, period: float = PERIOD
     ) -> None:
-        super().__init__(scenario, allocation)
-        self._period = period
-        self.pilot, self._choose = world_of(scenario).pilot(scenario, allocation, period), choose
+        super().__init__(scenario, allocation, choose, period)
+        self.pilot = world_of(scenario).pilot(scenario, allocation, period)
 
     def reset(self, seed: int | None = None) -> None:
-        super().reset()
+        super().reset(seed)
         self.pilot.reset()
-
-    def _for(self, scenario: Any) -> Self:
-        period = getattr(self, "_period", self.pilot.period)  # A release did not store it.
-        return type(self)(scenario, self.allocation, self._choose, period)
 
     def _act(self, blocks: Array) -> Array:
         pilot = self.pilot
-        pilot.read(blocks)
+        if (fresh := pilot.read(blocks)).any():
+            self._begin(fresh)
         while len(due := pilot.due()):
-            pilot.hold(
-                due, read_choices(self._choose(pilot.look(due)), due.shape, pilot.manoeuvres)
-            )
+            choices = self._agent.ask(pilot.look(due), len(due), due.shape)
+            pilot.hold(due, read_choices(choices, due.shape, pilot.manoeuvres))
         return pilot.fly()

@@ -69,8 +69,8 @@ class Pilot(Policy):
     def reset(self, seed: int | None = None) -> None:
         self._slots = self._taken = self._owed = np.zeros(0, np.int64)
 
-    def read(self, blocks: Array) -> None:
-        """Take in the blocks (n, K, features). A copy whose clock went back starts afresh."""
+    def read(self, blocks: Array) -> Array:
+        """Take in the blocks (n, K, features), and mark the copies that start afresh."""
         self._blocks, slots = blocks, self._situate(blocks)
         if len(slots) != len(self._slots):
             self._slots, self._taken = slots + 1, np.zeros_like(slots)
@@ -80,6 +80,7 @@ class Pilot(Policy):
         self._slots, self._owed = slots, self.turns_by(slots)
         # After slots that it was not shown, one turn for each UAV is enough.
         self._taken = np.maximum(self._taken, self._owed - self.scenario.num_uavs)
+        return fresh
 
     def due(self) -> Array:
         """The copies with a turn to take before the coming slot."""

@@ -1,6 +1,6 @@
 """What the shipped policies share: Stable-Baselines3's `predict`, and the layout of an action."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from lawn_gym.world.layout import Layout
 class Policy:
     """Acts from the observation and the scenario alone."""
 
+    origin: Mapping[str, Any] | None = None  # the record of the run that trained it
     _watch: Callable[[], tuple[Any, ...]] | None = None
     _seen: tuple[Any, ...] = ()  # what `_watch` last gave
     _copies: tuple[Any, ...] = ()  # one for each copy of a batch, once their scenarios differ

@@ -128,7 +128,7 @@ def test_a_missing_file_does_not_get_an_earlier_one_of_its_name(make, tmp_path, 
         ("n_jobs", "workers="),
         ("render_mode", "Only gym.make"),
         ("alocation", "Did you mean 'allocation'"),
-        ("uav_separation", "nearest are separation"),
+        ("safe_separation_gap", "nearest are separation"),
     ],
 )
 def test_an_unknown_keyword_gets_a_short_refusal_with_the_right_name(name, advice):

@@ -14,8 +14,9 @@ from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 import lawn_gym
+from lawn_gym import policies
 from lawn_gym.training.vec_env import BatchVecEnv
-from lawn_gym.wrappers import Manoeuvres
+from lawn_gym.wrappers import Guided, Manoeuvres
 from tests.helpers import ROOT
 
 SEED, BRIEF = 7, {"duration": 0.1}
@@ -168,3 +169,83 @@ def test_a_model_with_discrete_actions_picks_manoeuvres(tmp_path):
     for source in (model, tmp_path / "dqn.zip"):
         (record,) = lawn_gym.evaluate(source, "LAWN-City-v0", episodes=1, seed=SEED, **fields)
         assert record["capacity"] == pytest.approx(total / 20 * envs.envs[0].unwrapped.ceiling)
+
+
+TOWN = {"side": 300, "num_uavs": 2, "num_zones": 0, "destinations": None, "duration": 10}
+
+
+def guided_streams():
+    return lawn_gym.sb3_vec_env("LAWN-City-v0", guided=True, **TOWN)
+
+
+def wrapped(wrapper):
+    return DummyVecEnv([lambda: wrapper(gym.make("LAWN-City-v0", **TOWN))])
+
+
+@pytest.mark.filterwarnings("ignore:.*taken for a stack")
+@pytest.mark.parametrize(
+    "make, recurrent",
+    [
+        (lambda: VecFrameStack(scaled(guided_streams()), 3), False),
+        (lambda: VecFrameStack(wrapped(Guided), 2), False),
+        (lambda: VecFrameStack(wrapped(Manoeuvres), 2), False),
+        (guided_streams, True),
+        (lambda: wrapped(Manoeuvres), True),
+    ],
+)
+def test_an_agent_of_our_wrappers_keeps_its_stack_or_its_memory(make, recurrent):
+    algorithm, kind = (
+        (sb3_contrib.RecurrentPPO, "MlpLstmPolicy") if recurrent else (PPO, "MlpPolicy")
+    )
+    model = algorithm(kind, envs := make(), n_steps=5, batch_size=5, n_epochs=1, **small()).learn(1)
+    model.policy.action_net.weight.data *= 100
+    if normalizer := model.get_vec_normalize_env():
+        normalizer.training = False
+    envs.seed(SEED)
+    seen, state, ended = envs.reset(), None, [False]
+    while not ended[0]:
+        action, state = model.predict(seen, state, np.full(envs.num_envs, state is None), True)
+        seen, _, ended, infos = envs.step(action)
+    adapt = policies.from_guided if model.action_space.shape else policies.from_manoeuvres
+    for form in (model, lambda env: adapt(model.predict, env)):
+        last = lawn_gym.flights(form, "LAWN-City-v0", episodes=2, seed=SEED - 1, **TOWN)[-1]
+        assert last["x"] == pytest.approx(infos[0]["true_position"][1, 0], abs=1e-3)
+
+
+@pytest.mark.parametrize("guided", [True, False])
+def test_an_agent_with_a_memory_begins_each_episode_afresh(guided):
+    class Turning:
+        def reset(self, seed=None):
+            self.calls = 0
+            seeds.append(seed)
+
+        def act(self, views):
+            self.calls += 1
+            late = self.calls > 2
+            return [[0, late, 0]] * len(views) if guided else [7 * late] * len(views)
+
+    def make(env):
+        return (policies.from_guided if guided else policies.from_manoeuvres)(Turning().act, env)
+
+    seeds = []
+    alone, second = (
+        lawn_gym.evaluate(make, "LAWN-City-v0", episodes=count, seed=6 - count, **TOWN)[-1]
+        for count in (1, 2)
+    )
+    assert alone["capacity"] == second["capacity"] and seeds[1] == seeds[-1] != seeds[-2]
+    envs = gym.make_vec(
+        "LAWN-City-v0", 2, scenario=[{"total_power": 1}, {"total_power": 2}], **TOWN
+    )
+    with pytest.warns(UserWarning, match="has a memory"):
+        make(envs).predict(envs.reset(seed=0)[0])
+
+
+@pytest.mark.filterwarnings("error:.*statistics")
+def test_statistics_from_later_in_the_run_are_warned_of(tmp_path):
+    model = trained(envs := scaled(batch()))
+    model.save(tmp_path / "best_model.zip")
+    model.learn(50).learn(10).save(tmp_path / "last.zip")
+    envs.save(tmp_path / "vecnormalize.pkl")
+    scored(tmp_path / "last.zip")
+    with pytest.warns(UserWarning, match="from 10 steps, but .* have seen 73"):
+        scored(tmp_path / "best_model.zip")
