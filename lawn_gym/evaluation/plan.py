@@ -1,7 +1,8 @@
 """What a leaderboard will run. Everything that can be refused is refused here, before the run."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -16,13 +17,17 @@ from lawn_gym.policies.catalogue import check_fit, shipped
 from lawn_gym.policies.foreign import Misfit
 from lawn_gym.support.checks import choose, is_list, whole
 from lawn_gym.support.modules import Missing
+from lawn_gym.support.reads import noting_reads
 from lawn_gym.support.storage import digest, installed, versions
 from lawn_gym.tasks import world_of
+from lawn_gym.world.policy import Policy
 from lawn_gym.world.scenario import BaseScenario
 
 BASELINE = "iws"
 MAX_EPISODES = 1_000_000
 _LEARNING = ("torch", "stable-baselines3", "sb3-contrib", "jax", "tensorflow", "onnxruntime")
+# The files that each module's policy has read. Those of its import are read only once.
+_DATA: dict[tuple[str, str], dict[Path, str]] = {}
 
 
 class Case(NamedTuple):
@@ -66,6 +71,7 @@ class Run(NamedTuple):
     job: Job
     key: str
     misfit: str | None = None  # why the policy cannot fly this case
+    origin: Mapping[str, Any] | None = None  # the record of its training, if that was ours
 
 
 def name_of(case: Case) -> str:
@@ -140,13 +146,15 @@ def plan_run(
     reward: str | None,
 ) -> Run:
     job = _make_job(case, entrant, seeds, allocation, reward)
-    # The first action also tells apart the versions of a module that loads weights of its own.
-    first_action = _try_out(job)
+    data = _DATA.setdefault((entrant.home, entrant.name), {}) if entrant.kind == "module" else {}
+    with noting_reads(data) if job.foreign else nullcontext():
+        # The first action may tell apart the versions of data that was read unseen.
+        first_action, origin = _try_out(job)
     job = job._replace(files=sources.fingerprint(entrant))
     libraries = installed(*_LEARNING) if case.own or entrant.kind in ("zip", "module") else []
     decisive: list[object] = [*job[:4], job.code, job.files, versions(*libraries), first_action]
     decisive += [entrant.name, sources.surroundings(entrant), case.own and case.own.fingerprint()]
-    return Run(index, job, digest(decisive))
+    return Run(index, job, digest([*decisive, sorted(data.values())]), origin=origin)
 
 
 def plan_where_fit(
@@ -192,8 +200,11 @@ def plan_board(
 
 
 @restoring_globals()
-def _try_out(job: Job) -> str:
-    """Check that the policy fits, and compile it once for all workers. Returns how it starts."""
+def _try_out(job: Job) -> tuple[str, Any]:
+    """Check that the policy fits, and compile it once for all workers.
+
+    Returns how it starts, and its `origin`.
+    """
     job = job._replace(seeds=range(1))
     env, name = job.make_env(), job.entrant.name
     try:
@@ -202,8 +213,9 @@ def _try_out(job: Job) -> str:
         made = job.entrant.kind == "module" or sources.is_factory(job.entrant.source)
         if not made or isinstance(error, Missing | Misfit):
             raise
-        return ""  # Its own row will fail, with the cause.
+        return "", None  # Its own row will fail, with the cause.
     stage, core, plain = EpisodeRunner(env, actor), env.unwrapped, not is_reshaped(env)
+    origin = actor.policy.origin if isinstance(actor.policy, Policy) else None
     shapes = [
         getattr(getattr(actor.policy, space, None), "shape", getattr(env, space).shape)
         for space in ("observation_space", "action_space")
@@ -215,7 +227,7 @@ def _try_out(job: Job) -> str:
         action = stage.decide()
         numbers = np.asarray(action, float) if plain else np.zeros(0)
     except (Exception, SystemExit):
-        return ""
+        return "", origin
     moves = (core.num_uavs, core.layout.axes)
     if plain and (numbers.shape != moves or job.allocation == "agent"):
         check_fit(name, (shapes[0], numbers.shape), core.scenario, job.allocation)
@@ -224,4 +236,4 @@ def _try_out(job: Job) -> str:
         step = stage.step(action)
         if job.own:  # This tells apart the versions of a task that loads data of its own.
             start += repr([step.reward, [slot.info["rate"].tolist() for slot in step.slots]])
-    return start
+    return start, origin

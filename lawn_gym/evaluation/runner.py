@@ -3,6 +3,7 @@
 import itertools
 import pickle
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -63,7 +64,7 @@ def play_runs(
     advance: Callable[[int], None],
 ) -> list[dict[str, Any]]:
     """Each run's result. Finished jobs are kept in `store`, and not played again."""
-    tallies = [_Tally(run) for run in runs]
+    tallies, reused = [_Tally(run) for run in runs], Counter[str]()
     for run in runs if isinstance(executor, ProcessPoolExecutor) else ():
         _check_pickles(run.job)
 
@@ -82,6 +83,7 @@ def play_runs(
                     keep(index, job, {"error": run.misfit})
                 elif stored := _read_job(file_of(index, job)):
                     keep(index, job, stored)
+                    reused[job.entrant.label] += len(job.seeds)
                 else:
                     yield index, job
 
@@ -95,6 +97,12 @@ def play_runs(
     except (BrokenExecutor, CancelledError):
         advice = _advice(not started and isinstance(executor, ProcessPoolExecutor), bool(store))
         raise RuntimeError(f"The workers were lost. {advice}") from None
+    if reused:
+        counts = ", ".join(f"{count:,} of {label}" for label, count in reused.items())
+        print(
+            f"Stored episodes were reused: {counts}. To fly them again, delete {store}.",
+            file=sys.stderr,
+        )
     return [tally.result() for tally in tallies]
 
 

@@ -158,3 +158,25 @@ def test_a_fresh_draw_is_new_recorded_and_kept(two_cities, tmp_path):
 )
 def test_what_would_spoil_the_scale_is_refused(refused, flags, message):
     assert message in refused("benchmark", "--workers", 1, *flags)
+
+
+def test_new_weights_are_flown_anew_and_reuse_is_always_said(
+    two_cities, cli, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "climbing_later.py").write_text(
+        "import numpy as np\n"
+        "def make(env):\n"
+        "    weights = np.load('weights.npy')\n"
+        "    return lambda seen: (1 - seen.reshape(-1, 150)[:, 9:10]) * weights\n"
+    )
+
+    def score(climb, out):
+        np.save("weights.npy", [0, 0, climb])
+        flags = "--task", CITY, "--workers", 1, "--json", "--out", out
+        _, printed, said = cli("benchmark", "--policy", "mine=climbing_later.py:make", *flags)
+        return json.loads(printed)["rows"][-1]["tasks"][CITY]["score"], "reused: 6 of mine" in said
+
+    old, again, new = score(-9, "a"), score(-9, "a"), score(9, "a")
+    assert again == (old[0], True) and old != new == score(9, "b")
