@@ -97,7 +97,9 @@ class EpisodeRunner:
         self.paid &= not self._pilots
 
     def reset(self, seed: int) -> tuple[Any, dict[str, Any]]:
+        start = time.perf_counter()
         self.actor.reset(seed)
+        self.reset_time = time.perf_counter() - start
         self._simulator.slots, self._simulator.forced = [], None
         self._simulator.numbers, self._seconds, self._decisions = [], 0.0, 0
         self._observation, info = self.env.reset(seed=seed)

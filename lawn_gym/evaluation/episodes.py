@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import math
+import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -48,10 +49,12 @@ class Job(NamedTuple):
     files: str = ""  # the fingerprint of the policy's
     own: OwnTask | None = None
     maps: dict[str, Any] | None = None  # so that a worker needs no map file
+    times_setup: bool = False  # whether its episodes get a `setup_time`
 
     @property
     def columns(self) -> tuple[str, ...]:
-        columns, own = COLUMNS + world_of(self.task).totals, self.own
+        columns = COLUMNS + world_of(self.task).totals + ("setup_time",) * self.times_setup
+        own = self.own
         if own and own.has_objective:
             return (*columns, *OWN_COLUMNS, NUMBERS)
         return columns + (OWN_COLUMNS if own and own.name else ())
@@ -113,7 +116,10 @@ def make_actor(job: Job) -> Actor:
     if job.foreign:
         seed_globals(job.seeds[0])
     core = env.unwrapped
-    return Actor(sources.load(job.entrant, env, job.files), core.num_uavs, core.layout.axes)
+    start = time.perf_counter()
+    actor = Actor(sources.load(job.entrant, env, job.files), core.num_uavs, core.layout.axes)
+    actor.making_time = time.perf_counter() - start
+    return actor
 
 
 def begin(job: Job, runner: EpisodeRunner, seed: int) -> tuple[Any, dict[str, Any]]:
@@ -194,6 +200,7 @@ def _episode(job: Job, runner: EpisodeRunner, seed: int) -> tuple[dict[str, Any]
         "outages": sums["outage"].astype(int).tolist(),
         "nees": float(sums["nees"].mean()) / slots,
         "decision_time": runner.seconds,
+        "setup_time": runner.actor.making_time / len(job.seeds) + runner.reset_time,
         "miss": miss,
         "risk": sampler.means(),
         "nees_tails": tails.counts.tolist(),

@@ -210,6 +210,8 @@ def _required(function: Any) -> list[str]:
 class Actor(Caller):
     """A policy for one environment."""
 
+    making_time = 0.0  # s
+
     def __init__(self, policy: Any, num_uavs: int, axes: int) -> None:
         super().__init__(policy)
         self._moves = num_uavs, axes

@@ -16,6 +16,7 @@ from lawn_gym.tasks import task_scenario, world_of
 from lawn_gym.world.interface import World
 
 _AUDIT_COLUMNS = 6
+ONE_RUN = "With one run, the interval is that of this one agent, and not of its training method."
 
 
 class Cell(NamedTuple):
@@ -185,6 +186,7 @@ def _scores(rows: list[Record], has_objective: bool) -> Table:
         for row in rows
     ]
     caption = "Smallest capacity in Mbit/s, with 95% intervals, and the time of a decision."
+    caption += f" {ONE_RUN}"
     if paid:
         caption += " The return is your task's reward, summed over the slots of an episode."
     own = ["Return", "Slots"] if paid else []

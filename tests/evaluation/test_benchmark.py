@@ -9,6 +9,7 @@ import pytest
 import lawn_gym
 from lawn_gym.evaluation import outputs, statistics
 from lawn_gym.evaluation.benchmark import flying, protocol, report, scores
+from lawn_gym.policies.network import Network
 
 CITY, FLEET = "LAWN-City-v1", "LAWN-CityFleet-v1"
 
@@ -180,3 +181,76 @@ def test_new_weights_are_flown_anew_and_reuse_is_always_said(
 
     old, again, new = score(-9, "a"), score(-9, "a"), score(9, "a")
     assert again == (old[0], True) and old != new == score(9, "b")
+
+
+def test_work_before_take_off_has_a_column(two_cities, monkeypatch):
+    class Slow:
+        def __init__(self, env):
+            clock[0] += 60
+
+        def reset(self):
+            clock[0] += 5
+
+        def predict(self, observation):
+            return np.zeros(18), None
+
+    clock = [0.0]
+    monkeypatch.setattr("time.perf_counter", lambda: clock[0])
+    row = lawn_gym.benchmark(Slow, tasks=CITY)[-1]
+    assert (row[f"setup_time_on_{CITY}"], row[f"decision_time_on_{CITY}"]) == (60 / 3 + 5, 0)
+
+
+def test_a_fresh_draw_defeats_a_rehearsal(two_cities):
+    def rehearsing(env):
+        """It tries the fixed list's seeds, and the one that it is reset with."""
+        starts = [env.reset(seed=10**9 + i)[0].tobytes() for i in range(6)]
+
+        class Policy:
+            def reset(self, seed):
+                starts.append(env.reset(seed=seed)[0].tobytes())
+
+            def predict(self, observation, episode_start):
+                if episode_start[0]:
+                    foreseen.append(observation.tobytes() in starts)
+                return np.zeros(6)
+
+        return Policy()
+
+    small = {"duration": 1, "destinations": None, "num_uavs": 2, "cell_size": 20}
+    for fresh in (False, True):
+        foreseen = []
+        lawn_gym.benchmark(rehearsing, fresh=fresh, tasks=CITY, **small)
+        assert foreseen[-6:] == [not fresh] * 6
+
+
+def test_one_unsafe_task_marks_its_line_and_the_row(shipped):
+    runs = json.loads(json.dumps([run for run in shipped["runs"] if run["label"] == "iws"]))
+    runs[0]["episodes"]["breach"][:9] = [[1] * 6] * 9
+    results = shipped | {"runs": shipped["runs"] + [run | {"label": "mine"} for run in runs]}
+    rows = scores.summarise(results)
+    tables = report.sections(results, rows)[0].tables
+    marked = [any(line[0].text == "mine (unsafe)" for line in table.rows) for table in tables]
+    assert marked == [True, True, False, False, False] and rows[-1]["no_breach"] > 0.95
+
+
+def test_a_reference_that_allocates_gets_a_row_of_its_own(two_cities):
+    rows = {row["policy"]: row for row in lawn_gym.benchmark("iws", tasks=CITY, allocation="agent")}
+    assert rows["iws+allocation"]["controls"] == "positions and allocation"
+    assert rows["iws+allocation"][f"score_on_{CITY}"] != rows["iws"][f"score_on_{CITY}"] == 0
+
+
+@pytest.mark.parametrize(
+    "recipe, own, met",
+    [
+        ({"cities": {"from": 0, "to": 10**9}}, 0, True),
+        ({"vary": {"city_seed": [3, "1e9"]}}, 0, True),
+        ({"scenarios": [{"total_power": 2}]}, 10**9 + 5, True),
+        ({"cities": [1, 2]}, 10**9, False),
+    ],
+)
+def test_a_run_that_met_the_test_cities_is_marked(two_cities, tmp_path, recipe, own, met):
+    origin = {"recipe": recipe, "scenario": {"city_seed": own}}
+    layers = ((np.zeros((150, 3)), np.zeros(3), "clip"),)
+    Network(layers, True, False, origin).save(tmp_path / "mine.npz")
+    lawn_gym.benchmark({"mine": tmp_path / "mine.npz"}, tasks=CITY, out=tmp_path)
+    assert ("mine (trained on test cities" in (tmp_path / "benchmark.md").read_text("utf-8")) == met

@@ -17,11 +17,21 @@ from lawn_gym.evaluation.sources import Entrant
 from lawn_gym.support.checks import choose
 from lawn_gym.support.storage import digest, owned, read_json, stamp, versions, write_json
 from lawn_gym.tasks import task_scenario, world_of
+from lawn_gym.world.layout import ALLOCATIONS
 from lawn_gym.world.policy import Policy
 from lawn_gym.world.scenario import per_uav
 
 SHIPPED = Path(__file__).parent  # It holds a benchmark.json of the two references.
-_KEPT = ("seed", "capacity", "sum_rate", "tracking_rmse", "decision_time", "miss", "risk")
+_KEPT = (
+    "seed",
+    "capacity",
+    "sum_rate",
+    "tracking_rmse",
+    "decision_time",
+    "setup_time",
+    "miss",
+    "risk",
+)
 _DRAW_VERSION = 1
 
 
@@ -42,6 +52,8 @@ def fly(
     changes = task_scenario(tasks[0]).read_fields(fields)
     if "city_seed" in changes:
         raise ValueError("The benchmark chooses the city_seed. Use the leaderboard for your own.")
+    if allocation is not None and choose("allocation", allocation, ALLOCATIONS) == "agent":
+        entrants = [_apart_from_references(entrant) for entrant in entrants]
     entrants = [e for e in plan.with_baseline(entrants, REFERENCES) if e.label not in REFERENCES]
     if out:
         outputs.read_earlier(out, report.STORED)  # A file that is not ours stops the run now.
@@ -100,6 +112,12 @@ def _for_any_city(entrant: Entrant) -> Entrant:
     return entrant._replace(source=Refitted(entrant.source)) if ours else entrant
 
 
+def _apart_from_references(entrant: Entrant) -> Entrant:
+    """Those leave the allocation to the environment, so one that allocates needs another label."""
+    is_reference = entrant.label in REFERENCES and entrant.name == entrant.label
+    return entrant._replace(label=f"{entrant.label}+allocation") if is_reference else entrant
+
+
 def _epsilons(scenario: Any) -> list[float]:
     return per_uav(scenario, "epsilon").tolist()
 
@@ -124,6 +142,7 @@ def _in_each_city(tried: plan.Run, cases: list[plan.Case], draw: Draw) -> list[p
             job=tried.job._replace(
                 scenario=case.scenario.model_dump(mode="json"),
                 seeds=range(first, first + EPISODES[case.task]),
+                times_setup=True,
             ),
         )
         for case, city, first in zip(cases, *draw, strict=True)
@@ -135,6 +154,8 @@ def _join(tried: plan.Run, parts: list[Record], draw: Draw) -> Record:
     task, cities = tried.job.task, zip(draw.cities, parts, strict=True)
     head = {name: parts[0][name] for name in ("label", "source", "key", "allocation")}
     head |= {"task": task, "fits": not tried.misfit}
+    if tried.origin and protocol.met_test_cities(tried.origin):
+        head["trained_on_test_cities"] = True
     failed = (f"In city {city}: {part['error']}" for city, part in cities if part["error"])
     if error := tried.misfit or next(failed, None):
         return head | {"error": error}

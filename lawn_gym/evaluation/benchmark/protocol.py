@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from lawn_gym.envs.cities import TEST_CITIES
 from lawn_gym.evaluation.seeds import EVALUATION
-from lawn_gym.tasks import resolve_task
+from lawn_gym.tasks import resolve_task, task_scenario
 
 VERSION = 1
 # Each task's episodes in a city.
@@ -44,6 +44,19 @@ def draw_fresh() -> Draw:
 
 def scenario_of(task: str, city: int, fields: Mapping[str, Any]) -> Any:
     return resolve_task(task, None, {**fields, "city_seed": city})[1]
+
+
+def met_test_cities(run: Mapping[str, Any]) -> bool:
+    """Whether a training run, by its record, could draw a city that is kept for testing."""
+    recipe = run.get("recipe", {})
+    seeds = recipe.get("cities") or recipe.get("vary", {}).get("city_seed")
+    if isinstance(seeds, Mapping):
+        seeds = [seeds["from"], seeds["to"]]
+    if not seeds:
+        own = run.get("scenario", {}).get("city_seed", 0)
+        seeds = [entry.get("city_seed", own) for entry in recipe.get("scenarios") or [{}]]
+    read = task_scenario(next(iter(EPISODES))).read_fields
+    return any(read({"city_seed": seed})["city_seed"] >= TEST_CITIES.start for seed in seeds)
 
 
 def _can_be_flown(city: int) -> bool:

@@ -7,17 +7,19 @@ from lawn_gym.evaluation import formats, outputs
 from lawn_gym.evaluation.benchmark import scores
 from lawn_gym.evaluation.benchmark.protocol import EPISODES, REFERENCES, SAFE_SHARE
 from lawn_gym.evaluation.rows import Record
-from lawn_gym.evaluation.tables import Cell, Section, Table, figure, mbits, number
+from lawn_gym.evaluation.tables import ONE_RUN, Cell, Section, Table, figure, mbits, number
 from lawn_gym.tasks import world_of
 
 STORED = outputs.Stored("benchmark", 1, ("versions", *scores.SETUP, "epsilons", "runs"))
-_BESIDE = ["Mbit/s", "No breach", "Arrivals", "Risk/ε", "ms"]
+_BESIDE = ["Mbit/s", "No breach", "Arrivals", "Risk/ε", "ms", "Set-up (s)"]
 
 
-def _name(row: Record) -> Cell:
+def _name(row: Record, entries: Record) -> Cell:
+    """`entries` are the row's own, or those of one task."""
     marks = [f"{row['runs']} runs"] * (row["runs"] > 1)
     marks += ["allocates"] * ("allocation" in row["controls"])
-    marks += ["unsafe"] * row.get("unsafe", False)
+    marks += ["trained on test cities"] * row.get("trained_on_test_cities", False)
+    marks += ["unsafe"] * entries.get("unsafe", False)
     return Cell(row["policy"] + (f" ({', '.join(marks)})" if marks else ""))
 
 
@@ -28,27 +30,36 @@ def _beside(entries: Record) -> list[Cell]:
         number(entries.get("arrivals"), ".1%"),
         number(entries.get("risk_over_epsilon"), ".2f"),
         number(seconds and seconds * 1e3, ".2f"),
+        number(entries.get("setup_time"), ".2f"),
     ]
+
+
+def _over(row: Record, tasks: list[str]) -> Record:
+    """The row's figures. Over fewer tasks than the table's, they would not compare."""
+    entries = [row["tasks"].get(task, {}) for task in tasks]
+    if not all("capacity" in entry for entry in entries):
+        return {}
+    return entries[0] if len(tasks) == 1 else row
 
 
 def overview(rows: list[Record]) -> Table:
     tasks = [task for task in EPISODES if any(task in row["tasks"] for row in rows)]
     cells = [
         [
-            _name(row),
+            _name(row, row),
             figure(row, "score", most=1),
             *(number(row["tasks"].get(task, {}).get("score"), "z.0f") for task in tasks),
             number(row.get("capacity") and row["capacity"] / 1e6, ".0f"),
-            # Over fewer tasks, these would not compare with the other rows'.
-            *_beside(row if all("capacity" in row["tasks"].get(t, ()) for t in tasks) else {}),
+            *_beside(_over(row, tasks)),
         ]
         for row in rows
     ]
     caption = (
         "A task's score is 0 at iws and 100 at mpc. The score is the mean of all four, with a 95% "
-        "interval over cities and training runs. Mbit/s and the ms of a decision are means of the "
-        f"tasks. A row is unsafe if under {SAFE_SHARE:.0%} of its flights have no breach. The risk "
-        "is that of the worst ε."
+        f"interval over cities and training runs. {ONE_RUN} The ms are a decision's, and the "
+        "set-up is the time to make and reset a policy, for each episode. A row is unsafe if under "
+        f"{SAFE_SHARE:.0%} of its flights on any task have no breach. The risk is that of the "
+        "worst ε."
     )
     names = [task.removeprefix("LAWN-") for task in tasks]
     return Table(caption, ["Policy", "Score", *names, *_BESIDE], cells)
@@ -57,7 +68,7 @@ def overview(rows: list[Record]) -> Table:
 def _of_task(rows: list[Record], task: str) -> Table:
     done = [(row, row["tasks"][task]) for row in rows if "error" not in row["tasks"][task]]
     cells = [
-        [_name(row), figure(one, "score", most=1), mbits(one, "capacity"), *_beside(one)]
+        [_name(row, one), figure(one, "score", most=1), mbits(one, "capacity"), *_beside(one)]
         for row, one in sorted(done, key=lambda pair: -pair[1]["capacity"])
     ]
     return Table(f"{task}, with 95% intervals.", ["Policy", "Score", *_BESIDE], cells)

@@ -10,6 +10,7 @@ from lawn_gym.tasks import task_scenario, world_of
 # The entries of the results that say what was flown.
 SETUP = ("protocol", "fresh", "cities", "first_seeds", "changes")
 _OF_FLIGHTS = ("no_breach", "arrivals")
+_TIMES = ("decision_time", "setup_time")  # Older results lack the second.
 
 
 def city_scores(capacity: Array, low: Array, high: Array) -> Array:
@@ -54,7 +55,10 @@ def _row(
         flown.append(runs)
         capacity = _by_city(results, runs, "capacity")
         entries[task] = with_interval("capacity", capacity) | _flights(results, [runs])
-        entries[task]["decision_time"] = float(stacked(runs, "decision_time").mean())
+        entries[task]["unsafe"] = entries[task]["no_breach"] < SAFE_SHARE
+        for name in _TIMES:
+            if all(name in run["episodes"] for run in runs):
+                entries[task][name] = float(stacked(runs, name).mean())
         if not any(reference[task][0]["error"] for reference in references):
             low, high = (_by_city(results, reference[task], "capacity") for reference in references)
             if high.mean() > low.mean():  # Changed constants may leave the scale no sense.
@@ -62,13 +66,16 @@ def _row(
                 entries[task] = with_interval("score", scores[-1]) | entries[task]
     runs = next(iter(tasks.values()))
     row: Record = {"policy": label, "runs": len(runs), "controls": controls(runs)}
+    if any(run.get("trained_on_test_cities") for runs in tasks.values() for run in runs):
+        row["trained_on_test_cities"] = True
     if len(scores) == len(EPISODES):
         row |= with_interval("score", np.mean(scores, axis=0))
-        for name in ("capacity", "decision_time"):
-            row[name] = float(np.mean([entry[name] for entry in entries.values()]))
+        for name in ("capacity", *_TIMES):
+            if all(name in entry for entry in entries.values()):
+                row[name] = float(np.mean([entry[name] for entry in entries.values()]))
     if flown:
         row |= _flights(results, flown)
-        row["unsafe"] = row["no_breach"] < SAFE_SHARE
+        row["unsafe"] = any(entry.get("unsafe", False) for entry in entries.values())
     return row | {"tasks": entries}
 
 
