@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
@@ -111,15 +112,15 @@ def report(
         print(f"Wrote {folder / 'report.html'}, with the tables beside it.", file=sys.stderr)
 
 
-def _check_units(field: str, values: list[Any]) -> None:
-    """In 36,54,72km/h the unit would hold for the last value alone."""
+def _warn_of_one_unit(field: str, values: list[Any]) -> None:
+    """In 36,54,72km/h the unit holds for the last value alone."""
     numbers = [text for text in values if isinstance(text, str) and is_quantity(text)]
-    bare = [text for text in numbers if not as_written(text)]
-    if 0 < len(bare) < len(numbers):
-        unit = next(filter(None, map(as_written, numbers)))[1]
-        raise ValueError(
-            f"--sweep {field}: {bare[0]} has no unit, but another value is in {unit}. Give the "
-            "unit with every number, or with none."
+    units = [as_written(text) for text in numbers]
+    if len(numbers) > 1 and sum(map(bool, units)) == 1 and (one := units[0] or units[-1]):
+        warnings.warn(
+            f"--sweep {field}: only {one[0]:g} is in {one[1]}, and the other values are in the "
+            "field's own unit. Write the unit with every value that has it.",
+            stacklevel=2,
         )
 
 
@@ -140,7 +141,7 @@ def _cases(
     ((field, values),) = fold_keys([(name, parse_value(f"[{text}]"))]).items()
     if field in fields:
         raise ValueError(f"{field} is in both --set and --sweep. Keep one.")
-    _check_units(field, values)
+    _warn_of_one_unit(field, values)
     cases: list[Any] = []
     for task in chosen:
         for written in values:

@@ -146,5 +146,7 @@ def test_a_still_picture_is_headed_by_the_score(cli, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("values", ["36,54,72km/h", "36 km/h, 54, 72"])
-def test_a_swept_list_with_one_unit_is_refused(refused, values):
-    assert "another value is in km/h" in refused("leaderboard", "--sweep", f"max_speed={values}")
+def test_a_swept_list_with_one_unit_is_warned_of(cli, values):
+    flags = "--policy", "iws", "--episodes", 1, "--workers", 1, "--sweep", f"max_speed={values}"
+    status, _, said = cli("leaderboard", *flags)
+    assert status == 0 and "is in km/h, and the other values are in" in said
