@@ -34,6 +34,12 @@ def _beside(entries: Record) -> list[Cell]:
     ]
 
 
+def _table(caption: str, header: list[str], cells: list[list[Cell]]) -> Table:
+    """Older results have no set-up times."""
+    end = None if any(line[-1].text for line in cells) else -1
+    return Table(caption, header[:end], [line[:end] for line in cells])
+
+
 def _over(row: Record, tasks: list[str]) -> Record:
     """The row's figures. Over fewer tasks than the table's, they would not compare."""
     entries = [row["tasks"].get(task, {}) for task in tasks]
@@ -62,7 +68,7 @@ def overview(rows: list[Record]) -> Table:
         "worst ε."
     )
     names = [task.removeprefix("LAWN-") for task in tasks]
-    return Table(caption, ["Policy", "Score", *names, *_BESIDE], cells)
+    return _table(caption, ["Policy", "Score", *names, *_BESIDE], cells)
 
 
 def _of_task(rows: list[Record], task: str) -> Table:
@@ -71,7 +77,7 @@ def _of_task(rows: list[Record], task: str) -> Table:
         [_name(row, one), figure(one, "score", most=1), mbits(one, "capacity"), *_beside(one)]
         for row, one in sorted(done, key=lambda pair: -pair[1]["capacity"])
     ]
-    return Table(f"{task}, with 95% intervals.", ["Policy", "Score", *_BESIDE], cells)
+    return _table(f"{task}, with 95% intervals.", ["Policy", "Score", *_BESIDE], cells)
 
 
 def sections(results: Record, rows: list[Record]) -> list[Section]:
