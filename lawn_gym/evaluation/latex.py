@@ -41,7 +41,7 @@ def escape(text: str) -> str:
 def _spell(char: str) -> str:
     if char in _KNOWN or char.isascii():
         return _KNOWN.get(char, char)
-    base, *marks = unicodedata.normalize("NFD", char)
+    base, *marks = list(unicodedata.normalize("NFD", char))
     if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
     if (plain := unicodedata.normalize("NFKC", char)) != char:

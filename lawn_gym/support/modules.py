@@ -30,7 +30,9 @@ def split(text: str, home: Path) -> tuple[Path, str, str]:
     if module.endswith(".py"):
         file = (home / Path(module).expanduser()).resolve()
         if not file.is_file():  # Its name might find another folder's module.
-            raise Missing(f"{file} does not exist. Check the path.")
+            raise Missing(
+                f"There is no module {file.stem!r}: {file} does not exist. Check the path."
+            )
         return file.parent, file.stem, name
     return home.resolve(), module, name
 

@@ -46,7 +46,11 @@ def noting_reads(digests: dict[Path, str]) -> Iterator[None]:
 
 def _is_data(file: Path) -> bool:
     """Not code, the system's or an installed package's, and not in a cache of ours."""
-    others = [*site.getsitepackages(), Path(os.__file__).parent, Path(__file__).parents[1]]
+    others: list[Any] = [
+        *site.getsitepackages(),
+        Path(os.__file__).parent,
+        Path(__file__).parents[1],
+    ]
     others += ["/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share"]
     foreign = any(file.is_relative_to(folder) for folder in others)
     cached = file.match("map-*.npy")

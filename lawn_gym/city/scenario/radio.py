@@ -13,10 +13,9 @@ from lawn_gym.city.maps.library import MapMissing, blaming
 from lawn_gym.city.maps.lists.area import OPEN_GROUND
 from lawn_gym.city.maps.radio import store
 from lawn_gym.city.maps.radio.radio_map import SAME_CARRIER, RadioMap
-from lawn_gym.city.maps.radio.tables import excess_within, radio_tables
+from lawn_gym.city.maps.radio.tables import IN_SIGHT, excess_within, radio_tables
 from lawn_gym.city.maps.readers.text import local_path
 from lawn_gym.city.maps.site import describe
-from lawn_gym.city.model.propagation.tabulated import IN_SIGHT
 from lawn_gym.settings.fields import LIGHT_SPEED
 
 # The shares of the corridor that should see some station, and of links that may just miss that.

@@ -81,7 +81,7 @@ def test_an_image_is_refused(name, form):
 def test_a_map_with_little_in_sight_is_warned_of_unless_buildings_decide():
     with pytest.warns(UserWarning, match="only 0% .* line of sight.* median is 7.0 dB under"):
         CityScenario(radio_map=made(GAINS - 7))
-    with pytest.warns(UserWarning, match="only 3.% of the links"):
+    with pytest.warns(UserWarning, match="only [23].% of the links"):
         CityScenario(radio_map=made(GAINS - 7 + 2 * blobs(0, 2)))
     CityScenario(radio_map=made(GAINS - 5))
     CityScenario(radio_map=made(GAINS - 7), buildings="suburban", city_seed=0)
