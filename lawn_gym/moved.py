@@ -62,6 +62,11 @@ MOVED: dict[str, str] = {
     "evaluation.stage": "evaluation.episode_runner",
     "envs.face": "envs.base",
     "city.rendering": "city.views.frames",
+    "city.policies.routes": "city.navigation.routes",
+    "city.policies.guard": "city.navigation.guard",
+    "city.policies.situation": "city.navigation.situation",
+    "city.manoeuvres.script": "city.navigation.script",
+    "city.manoeuvres.survey": "city.navigation.survey",
 }
 
 

@@ -13,7 +13,7 @@ from matplotlib.patches import Ellipse, Wedge
 from PIL import Image
 
 import lawn_gym
-from lawn_gym.city.manoeuvres.script import ALONG, LEFT
+from lawn_gym.city.manoeuvres.repertoire import ALONG, LEFT
 from lawn_gym.city.views.ground import SHADOW, draw_site
 from lawn_gym.support.plots import COLOURS, to_palette
 from lawn_gym.tasks import TASKS

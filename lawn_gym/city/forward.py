@@ -9,8 +9,8 @@ from lawn_gym.city.model.link import budget
 from lawn_gym.city.model.propagation import has_line_of_sight, locate
 from lawn_gym.city.model.radar import tracking
 from lawn_gym.city.model.vectors import load, store
+from lawn_gym.city.navigation import routes
 from lawn_gym.city.observation.block import FEATURES, named, stretch
-from lawn_gym.city.policies import routes
 from lawn_gym.city.policies.base import CityPolicy
 from lawn_gym.city.slot import allocation, kernels
 from lawn_gym.city.slot.physics import CityPhysics

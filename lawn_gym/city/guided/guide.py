@@ -7,11 +7,11 @@ import numpy as np
 
 from lawn_gym.city.guided import steering, view
 from lawn_gym.city.guided.rays import RAYS
-from lawn_gym.city.manoeuvres.survey import attach_survey
+from lawn_gym.city.navigation.routes import Routes
+from lawn_gym.city.navigation.situation import SITUATION
+from lawn_gym.city.navigation.survey import attach_survey
 from lawn_gym.city.observation.block import BOUND, FEATURES, named
 from lawn_gym.city.policies.base import warn_of_map
-from lawn_gym.city.policies.routes import Routes
-from lawn_gym.city.policies.situation import SITUATION
 from lawn_gym.city.scenario import CityScenario
 from lawn_gym.city.slot.constants import make_tables
 from lawn_gym.support.checks import Array

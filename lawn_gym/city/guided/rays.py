@@ -5,8 +5,6 @@ import math
 import numpy as np
 
 from lawn_gym.city.guided.steering import way_of
-from lawn_gym.city.manoeuvres import script
-from lawn_gym.city.manoeuvres.survey import survey_at
 from lawn_gym.city.model import propagation
 from lawn_gym.city.model.flight import autopilot, motion
 from lawn_gym.city.model.flight.motion import Flat
@@ -14,7 +12,8 @@ from lawn_gym.city.model.ground import station_position
 from lawn_gym.city.model.link.promise import station_gain
 from lawn_gym.city.model.propagation import locate
 from lawn_gym.city.model.vectors import dot, load, minus, store, times
-from lawn_gym.city.policies import routes
+from lawn_gym.city.navigation import routes, script
+from lawn_gym.city.navigation.survey import survey_at
 from lawn_gym.maths.compiled import Record, inlined, inner
 from lawn_gym.support.checks import Array
 

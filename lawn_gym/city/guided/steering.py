@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from lawn_gym.city.manoeuvres import script
 from lawn_gym.city.model.flight import motion
 from lawn_gym.city.model.flight.motion import Flat
 from lawn_gym.city.model.vectors import Vector, load, store
+from lawn_gym.city.navigation import routes, script
+from lawn_gym.city.navigation.guard import keep_clear
+from lawn_gym.city.navigation.situation import read_fleets
 from lawn_gym.city.observation.block import BLOCK, read_flight, write_flight
-from lawn_gym.city.policies import routes
-from lawn_gym.city.policies.guard import keep_clear
-from lawn_gym.city.policies.situation import read_fleets
 from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.support.checks import Array
 

@@ -16,12 +16,12 @@ from lawn_gym.city.guided.rays import (
     trace_ray,
 )
 from lawn_gym.city.guided.steering import way_of
-from lawn_gym.city.manoeuvres import script
-from lawn_gym.city.manoeuvres.survey import survey_at
 from lawn_gym.city.model.flight.motion import Flat
 from lawn_gym.city.model.ground import MAX_STATIONS, station_position
 from lawn_gym.city.model.link import budget
 from lawn_gym.city.model.vectors import load
+from lawn_gym.city.navigation import script
+from lawn_gym.city.navigation.survey import survey_at
 from lawn_gym.city.observation.block import LONG, TALL, load_feature, squash
 from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.support.checks import Array

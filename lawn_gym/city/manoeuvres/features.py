@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lawn_gym.city.manoeuvres import script
+from lawn_gym.city.manoeuvres import repertoire
 from lawn_gym.city.manoeuvres.forecast import STEPS, TIMES, Models, forecast, steps_left
-from lawn_gym.city.manoeuvres.survey import survey_at
 from lawn_gym.city.manoeuvres.traffic import Traffic, closest_pass, gather, join, make_traffic
 from lawn_gym.city.model.vectors import load
+from lawn_gym.city.navigation import routes, script
+from lawn_gym.city.navigation.survey import survey_at
 from lawn_gym.city.observation.block import LONG, NEAR, TALL, load_feature, squash
-from lawn_gym.city.policies import routes
 from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.support.checks import Array
 
@@ -46,7 +46,7 @@ AHEAD = np.dtype(
     )
 )
 EACH = np.dtype([("ahead", AHEAD, _STRETCH.max() + 1), *_floats("along", "left")])
-VIEW = np.dtype([("own", OWN), ("each", EACH, len(script.MANOEUVRES))])
+VIEW = np.dtype([("own", OWN), ("each", EACH, len(repertoire.MANOEUVRES))])
 # Capacities count from this many ceilings, and up to that many.
 _USUAL, _PLENTY = 0.7, 1.2
 
@@ -183,5 +183,8 @@ def look(
             path, each, held = options[i, place], view.each[place], trials[row, place]
             forecast(c, models, uav, held, path, slacks)
             _write_ahead(c, models, uav, path, slacks, traffic, each)
-            each.along, each.left = script.ALONG[held.manoeuvre], script.LEFT[held.manoeuvre]
+            each.along, each.left = (
+                repertoire.ALONG[held.manoeuvre],
+                repertoire.LEFT[held.manoeuvre],
+            )
         _write_own(c, fleets[i], k, slacks[0], view.own)

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lawn_gym import moved
-from lawn_gym.city.manoeuvres import script
-from lawn_gym.city.manoeuvres.survey import survey_at
+from lawn_gym.city.manoeuvres import repertoire
 from lawn_gym.city.model.flight import autopilot, motion
 from lawn_gym.city.model.flight.motion import Flat
 from lawn_gym.city.model.vectors import load, store
-from lawn_gym.city.policies import rollout, routes
+from lawn_gym.city.navigation import routes, script
+from lawn_gym.city.navigation.survey import survey_at
+from lawn_gym.city.policies import rollout
 from lawn_gym.city.policies.rollout import PlanningModel
 from lawn_gym.maths.compiled import Record, inner
 from lawn_gym.support.checks import Array
@@ -70,7 +71,7 @@ def _trace(
     for j in range(1, len(path)):
         seconds = (TIMES[j] - TIMES[j - 1]) * models.short.stride * c.slot_duration
         allowed -= seconds
-        wanted = script.level_velocity(c, manoeuvre, position, way, uav.deviation)
+        wanted = repertoire.level_velocity(c, manoeuvre, position, way, uav.deviation)
         move, after = _flown(c, velocity, wanted, seconds)
         slack = slack_of(c, (way[0] - move[0], way[1] - move[1]), after, allowed)
         if c.has_destinations and slack < 0:  # The deadline rule has the rest of the step.
@@ -79,7 +80,7 @@ def _trace(
             x, y = kept * wanted[0] + (1 - kept) * home[0], kept * wanted[1] + (1 - kept) * home[1]
             move, after = _flown(c, velocity, (x, y), seconds)
         arrives = move[0] * way[0] + move[1] * way[1] >= way[0] ** 2 + way[1] ** 2
-        if c.has_destinations and arrives and (slack < 0 or script.is_direct(manoeuvre)):
+        if c.has_destinations and arrives and (slack < 0 or repertoire.is_direct(manoeuvre)):
             move, after = (goal[0] - position[0], goal[1] - position[1]), (0.0, 0.0)
         x = min(max(position[0] + move[0], -c.half_width), c.half_width)
         y = min(max(position[1] + move[1], -c.half_depth), c.half_depth)

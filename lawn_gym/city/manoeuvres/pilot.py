@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from lawn_gym.city.manoeuvres import features, forecast, script
+from lawn_gym.city.manoeuvres import features, forecast, repertoire
 from lawn_gym.city.manoeuvres.credit import fill_without
-from lawn_gym.city.manoeuvres.survey import attach_survey
+from lawn_gym.city.navigation.situation import SITUATION
+from lawn_gym.city.navigation.survey import attach_survey
 from lawn_gym.city.policies import rollout
 from lawn_gym.city.policies.base import CityPolicy
-from lawn_gym.city.policies.situation import SITUATION
 from lawn_gym.support.checks import Array
 from lawn_gym.world.physics import migrated
 from lawn_gym.world.pilot import Pilot
@@ -33,7 +33,7 @@ _OF_HEIGHTS = _weights((1, 1, 1.5, 0, 0), 0)
 
 
 class CityPilot(Pilot, CityPolicy):
-    manoeuvres = len(script.MANOEUVRES)
+    manoeuvres = len(repertoire.MANOEUVRES)
     own, each = features.OWN.itemsize // 4, features.EACH.itemsize // 4
     rule = _weights((1, 1, 1.5, 2, 2), 1)
     _fleets: Array
@@ -70,7 +70,7 @@ class CityPilot(Pilot, CityPolicy):
     def _situate(self, blocks: Array) -> Array:
         fleets, shape = self._read(blocks), blocks.shape[:2]
         if len(blocks) != len(self._slots):
-            self._held, self._made = np.zeros(shape, script.HELD), np.zeros(shape, np.int64)
+            self._held, self._made = np.zeros(shape, repertoire.HELD), np.zeros(shape, np.int64)
             self._paths = np.zeros((*shape, forecast.STEPS + 1), rollout.STEP)
             self._options = np.zeros((shape[0], self.manoeuvres, forecast.STEPS + 1), rollout.STEP)
         else:
@@ -103,7 +103,7 @@ class CityPilot(Pilot, CityPolicy):
     def _try(self, indices: Array, uavs: Array, manoeuvres: Array, lowest: Array | float) -> Array:
         """Views of these manoeuvres and heights, which broadcast to a row for each copy."""
         shape = np.broadcast_shapes((len(indices), 1), manoeuvres.shape, np.shape(lowest))
-        trials, views = np.empty(shape, script.HELD), np.zeros(len(indices), features.VIEW)
+        trials, views = np.empty(shape, repertoire.HELD), np.zeros(len(indices), features.VIEW)
         trials["manoeuvre"], trials["lowest"] = manoeuvres, lowest
         ages, turns = self._made - self._fleets["slots_left"], features.Turns(indices, uavs, trials)
         forecasts = features.Forecasts(self._paths, ages, self._options)
@@ -112,6 +112,6 @@ class CityPilot(Pilot, CityPolicy):
 
     def _moves(self, blocks: Array) -> Array:
         fleets, out = self._fleets, np.empty((*self._fleets.shape, 3))
-        script.steer(self._constants, fleets, self._held, out)
+        repertoire.steer(self._constants, fleets, self._held, out)
         limits = self.scenario.max_speed, self.scenario.max_speed, self.scenario.max_climb
         return self._cleared(fleets, out) / limits

@@ -7,7 +7,8 @@ import numpy as np
 from lawn_gym.city.model import ground
 from lawn_gym.city.model.flight import autopilot
 from lawn_gym.city.model.vectors import dot, load, minus, moved, store
-from lawn_gym.city.policies import crosstalk, guard, rollout, routes
+from lawn_gym.city.navigation import guard, routes
+from lawn_gym.city.policies import crosstalk, rollout
 from lawn_gym.city.policies.crosstalk import Snapshot
 from lawn_gym.city.policies.rollout import (
     LOOKAHEAD,

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from lawn_gym.city.navigation.guard import keep_clear
+from lawn_gym.city.navigation.routes import Routes
+from lawn_gym.city.navigation.situation import SITUATION, read_fleets
 from lawn_gym.city.observation.block import DOUBLINGS, FEATURES, named
-from lawn_gym.city.policies.guard import keep_clear
 from lawn_gym.city.policies.objectives import IWS
-from lawn_gym.city.policies.routes import Routes
 from lawn_gym.city.policies.sharing import allocation_entries
-from lawn_gym.city.policies.situation import SITUATION, read_fleets
 from lawn_gym.city.slot import constants
 from lawn_gym.support.checks import Array
 from lawn_gym.world.policy import Policy

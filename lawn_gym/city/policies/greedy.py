@@ -12,7 +12,8 @@ from lawn_gym.city.model.flight.motion import Flat
 from lawn_gym.city.model.link import budget, fading
 from lawn_gym.city.model.propagation import locate
 from lawn_gym.city.model.vectors import Vector, diagonal, load, store, summed
-from lawn_gym.city.policies import objectives, routes
+from lawn_gym.city.navigation import routes
+from lawn_gym.city.policies import objectives
 from lawn_gym.city.policies.base import CityPolicy
 from lawn_gym.city.slot.state import belief_at
 from lawn_gym.maths.compiled import Record, inner, kernel

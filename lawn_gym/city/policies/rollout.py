@@ -20,7 +20,7 @@ from lawn_gym.city.model.link.promise import handover_metric, station_gain
 from lawn_gym.city.model.propagation import has_line_of_sight, locate
 from lawn_gym.city.model.radar import cross_section, illumination
 from lawn_gym.city.model.vectors import Vector, dot, load, minus, moved, store, times
-from lawn_gym.city.policies import guard, routes
+from lawn_gym.city.navigation import guard, routes
 from lawn_gym.city.slot.constants import ceiling
 from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.maths.memory import table

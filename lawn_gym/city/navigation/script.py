@@ -1,30 +1,15 @@
-"""The manoeuvres, and the script that turns one into a velocity."""
+"""The script that turns a move along the route into a velocity, round zones and over shadows."""
 
 import math
 
-import numpy as np
-
-from lawn_gym.city.manoeuvres.survey import survey_at
 from lawn_gym.city.model.flight import autopilot, motion
 from lawn_gym.city.model.flight.motion import Flat
 from lawn_gym.city.model.ground import nearest_zone
-from lawn_gym.city.model.vectors import Vector, load, store
-from lawn_gym.city.policies import guard, routes
-from lawn_gym.maths.compiled import Record, inner, kernel
-from lawn_gym.support.checks import Array
+from lawn_gym.city.model.vectors import Vector, load
+from lawn_gym.city.navigation import guard, routes
+from lawn_gym.city.navigation.survey import survey_at
+from lawn_gym.maths.compiled import Record, inner
 
-# Each is a share of the top speed, and a heading in degrees to the left of the route.
-MANOEUVRES = (
-    *((1.0, turn) for turn in (0, 18, -18, 38, -38, 62, -62, 90, -90)),
-    *((0.7, turn) for turn in (135, -135, 180)),
-    *((0.5, turn) for turn in (0, 55, -55)),
-    (0.0, 0),
-)
-# The same as velocities along the route and to its left.
-ALONG = np.array([pace * math.cos(math.radians(turn)) for pace, turn in MANOEUVRES])
-LEFT = np.array([pace * math.sin(math.radians(turn)) for pace, turn in MANOEUVRES])
-# What a UAV holds: a manoeuvre, and a height that it stays above.
-HELD = np.dtype([("manoeuvre", "i8"), ("lowest", "f8")])
 # How far ahead the script looks for zones and for shadows, in s.
 _ZONES, SHADOWS = 3.5, 7.5
 _SHADOW_SAMPLES = 16
@@ -55,12 +40,6 @@ def course(way: Flat) -> Flat:
 
 
 @inner
-def is_direct(manoeuvre: int) -> bool:
-    """Whether it follows the route, and so stops at the destination."""
-    return LEFT[manoeuvre] == 0 and ALONG[manoeuvre] > 0
-
-
-@inner
 def _side_to_pass(
     c: Record, position: Vector, heading: Flat, done: float, run: float, clearance: float
 ) -> float:
@@ -72,14 +51,6 @@ def _side_to_pass(
             return 1.0 if heading[0] * north >= heading[1] * east else -1.0
         done += max(room - clearance, run / 8)
     return 0.0
-
-
-@inner
-def level_velocity(
-    c: Record, manoeuvre: int, position: Vector, way: Flat, deviation: float
-) -> Flat:
-    move = ALONG[manoeuvre], LEFT[manoeuvre]
-    return round_zones(c, move, is_direct(manoeuvre), position, way, deviation)
 
 
 @inner
@@ -134,16 +105,3 @@ def full_velocity(c: Record, uav: Record, way: Flat, level: Flat, lowest: float)
     climb = (max(height, lowest) - position[2]) / slot
     wanted = x, y, min(max(climb, -c.max_climb), c.max_climb)
     return routes.deadline_rule(c, way, rise, now, wanted, allowed, slot)
-
-
-@kernel
-def steer(constants: Array, fleets: Array, held: Array, out: Array) -> None:
-    """The velocities, (n, K, 3), of the `held` manoeuvres under the deadline rule."""
-    c = constants[0]
-    for i in range(len(fleets)):
-        for k in range(fleets.shape[1]):
-            uav = fleets[i, k]
-            position = load(uav.estimated_position)
-            way = routes.route_vector(c, uav, position)
-            level = level_velocity(c, held[i, k].manoeuvre, position, way, uav.deviation)
-            store(out[i, k], full_velocity(c, uav, way, level, held[i, k].lowest))

@@ -9,7 +9,7 @@ from lawn_gym.city.model import ground, propagation
 from lawn_gym.city.model.ground import LEVELS
 from lawn_gym.city.model.link.promise import station_gain
 from lawn_gym.city.model.propagation import locate
-from lawn_gym.city.policies.routes import COARSER, shape_of
+from lawn_gym.city.navigation.routes import COARSER, shape_of
 from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.maths.memory import table
 from lawn_gym.support.checks import Array
