@@ -17,7 +17,7 @@ from lawn_gym.evaluation.benchmark.report import STORED, overview
 from lawn_gym.evaluation.formats import markdown_table
 from lawn_gym.tasks import task_scenario
 from lawn_gym.world.pilot import PERIOD
-from manoeuvres import by_the_rule
+from learning.manoeuvres import by_the_rule
 
 PAGE, FOLDER, FIRST = "docs/benchmark.md", RESULTS / "benchmark", next(iter(protocol.EPISODES))
 MODEM = {"evm": 0.035, "link_efficiency": 0.6}

@@ -1,1 +1,1 @@
-"""Studies whose tables the scripts publish."""
+"""The leaderboards and studies of docs/city-results.md."""

@@ -1,1 +1,1 @@
-"""What speed.py measures with."""
+"""What speed.py measures with, and the times of maps and of `Model`."""

@@ -4,7 +4,6 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-import cards
 import leaderboard
 import paper
 from common import RESULTS
@@ -12,6 +11,7 @@ from lawn_gym import evaluate
 from lawn_gym.cell.tasks import TASKS
 from lawn_gym.evaluation.outputs import read_results
 from lawn_gym.evaluation.statistics import interval
+from learning import cards
 from paper_study import experiments
 from paper_study.claims import CLAIMS
 from tests.baselines.flying import assert_flies_as_stored
@@ -48,8 +48,8 @@ def test_the_speed_baseline_is_the_same_model():
         assert model.step(action)[0].min() == pytest.approx(expected, rel=1e-3 if slot else 1e-6)
 
 
-def test_a_script_finds_the_twins_when_run_from_the_shell(tmp_path):
-    assert "--publish" in python(ROOT / "baselines" / "city_exploits.py", "--help", cwd=tmp_path)
+def test_a_script_finds_the_others_and_the_twins_when_run_from_the_shell():
+    assert "--publish" in python("-m", "baselines.audit.city_exploits", "--help", cwd=ROOT)
 
 
 def test_the_page_repeats_the_published_results():

@@ -3,12 +3,11 @@
 import numpy as np
 import pytest
 
-import city_exploits
-import city_results
+from audit import city_exploits
 from lawn_gym import evaluate
 from lawn_gym.evaluation.outputs import read_results
 from lawn_gym.evaluation.rows import summarise
-from studies import radio
+from studies import city_results, radio
 from tests.baselines.flying import assert_flies_as_stored
 from tests.helpers import ROOT
 

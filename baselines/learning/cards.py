@@ -23,8 +23,8 @@ from lawn_gym.support.plots import COLOURS, save_figure, shortfall_axis
 from lawn_gym.support.storage import stamp, write_atomically, write_json
 from lawn_gym.tasks import world_of
 from lawn_gym.training.curve import draw_curve
+from learning.training import CITY, CITY_SEEDS, FOLDER, GUIDED, MANOEUVRES, PLAIN, SEEDS, SHIPPED
 from studies.radio import BOARDS
-from training import CITY, CITY_SEEDS, FOLDER, GUIDED, MANOEUVRES, PLAIN, SEEDS, SHIPPED
 
 PAGE, EPISODES = "docs/agents.md", 200
 

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.stats import norm, uniform_direction
 
 import lawn_gym
-import sionna_scenes
 from common import make_parser, markdown, report
 from lawn_gym.city.model.link.antenna import aimed_gain
 from lawn_gym.city.model.radar.cross_section import bistatic, fluctuation
 from lawn_gym.city.slot import constants
+from maps import sionna_scenes
 
 PAGE = "docs/audit.md"
 LEAST_AGREEMENT, MOST_DECIBELS = 0.97, 0.5

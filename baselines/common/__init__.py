@@ -10,7 +10,7 @@ from typing import Any
 from lawn_gym.envs.threads import available_cores
 from lawn_gym.support.storage import write_atomically
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 RESULTS = ROOT / "baselines" / "results"
 # For the plain twins in tests/. It comes first, since a dependency installs a `tests` of its own.
 sys.path.insert(0, str(ROOT))

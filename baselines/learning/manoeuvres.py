@@ -10,15 +10,15 @@ import gymnasium as gym
 import numpy as np
 
 import lawn_gym
-import sionna_scenes
-from cards import record_of
 from common import hardware, make_parser, markdown, report
 from lawn_gym.city.manoeuvres.pilot import CityPilot
 from lawn_gym.evaluation.seeds import EVALUATION
 from lawn_gym.tasks import TASKS
 from lawn_gym.world.pilot import PERIOD
+from learning.cards import record_of
+from learning.training import FOLDER, MANOEUVRE_SEEDS
+from maps import sionna_scenes
 from studies.city import UNSEEN, estimate
-from training import FOLDER, MANOEUVRE_SEEDS
 
 PAGE, AGENT = "docs/agents.md", "ppo-manoeuvres"
 EPISODES, IN_A_SCENE, IN_A_CITY = 100, 40, 5

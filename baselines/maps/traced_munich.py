@@ -7,10 +7,10 @@ from types import SimpleNamespace
 import numpy as np
 
 import lawn_gym
-import sionna_scenes
 from common import ROOT, make_parser, markdown, report
 from lawn_gym.city.tasks import TASKS
 from lawn_gym.settings.fields import LIGHT_SPEED
+from maps import sionna_scenes
 
 PAGE, TASK = "docs/radio-maps.md", "LAWN-CityMidBand-v1"
 POLICIES = ("iws", "ppo-manoeuvres", "mpc")

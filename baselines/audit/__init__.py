@@ -1,0 +1,1 @@
+"""Checks of the outage promise, for docs/audit.md."""

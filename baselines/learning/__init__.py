@@ -1,0 +1,1 @@
+"""The training of the shipped agents, and their cards and curves."""

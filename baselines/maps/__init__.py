@@ -1,0 +1,1 @@
+"""Checks against Sionna RT's scenes and its ray tracer."""
