@@ -29,8 +29,8 @@ ARRIVAL = 2.0
 # A UAV is lost while it is further than this from its predicted position, in m.
 LOST = 20.0
 # The shaped reward, in ceilings: the weight of the fleet's smallest capacity, the capacity that
-# counts as 0, and the costs of a breach and of closing in on one from `_BERTH` metres.
-_TEAM, _USUAL, _BREACH, _CLOSE, _BERTH = 0.2, 0.7, 4.0, 0.8, 15.0
+# counts as 0, and the costs of a breach and of closing in on one from a margin in m.
+_TEAM, _USUAL, _BREACH, _CLOSE, _SAFETY_MARGIN = 0.2, 0.7, 4.0, 0.8, 15.0
 
 
 class CityMap(Mapped):
@@ -207,7 +207,7 @@ class City(World):
         team = 1.0 if terms.allocation == "agent" else _TEAM  # Else it would grab the budgets.
         least = info["outage_capacity"].min(-1, keepdims=True) / terms.ceilings[:, None]
         earned = np.minimum((1 - team) * own + team * least, 1) - _USUAL
-        closeness = np.clip(1 - info["clearance"] / _BERTH, 0, 2)
+        closeness = np.clip(1 - info["clearance"] / _SAFETY_MARGIN, 0, 2)
         return earned - _BREACH * info["breach"] - _CLOSE * closeness**2 - np.log(margin) / 5
 
     def fold(self, observation: Array, layout: Layout) -> tuple[Array, Array]:

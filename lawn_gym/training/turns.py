@@ -46,7 +46,7 @@ class TurnStreams(BatchVecEnv):
         self.period = hold * scenarios[0].slot_duration
         turns = VectorManoeuvres(self._ledger, self.period)
         super().__init__(turns)
-        self.pilot = turns._crew.chief
+        self.pilot = turns._pilots.first
         self._ledger.without = self.pilot.without if shaped else None
         self.turns = int(self.pilot.turns_by(scenarios[0].num_slots - 1))
         self.earnings: list[Array] = []

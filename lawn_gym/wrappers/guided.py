@@ -48,7 +48,7 @@ class _Flight:
         self._has_objective = common(env, "_has_objective")
         self._named: tuple[str, ...] = ()
         self._scenarios: tuple[Any, ...] = ()
-        self._board()
+        self._follow_scenarios()
 
     def spaces(self) -> tuple[Any, Any]:
         layout = self.guide.layout
@@ -57,7 +57,7 @@ class _Flight:
     def read(self, observations: Array, ended: bool = False) -> None:
         """The last observations of episodes that have `ended` belong to the former scenarios."""
         if not ended:
-            self._board()
+            self._follow_scenarios()
         blocks = np.reshape(observations, (len(self._scenarios), self.count, -1))
         self.guide.read(self._scenarios, blocks)
 
@@ -96,7 +96,7 @@ class _Flight:
         cost = self._sums["cost"].copy()
         return means | {"cost": cost, "slots": np.full(len(cost), self.flown)}
 
-    def _board(self) -> None:
+    def _follow_scenarios(self) -> None:
         if (scenarios := self._watch()) != self._scenarios:
             if len({scenario.slot_duration for scenario in scenarios}) > 1:
                 raise ValueError("Guided copies step together, so give them one slot_duration.")
@@ -183,7 +183,7 @@ class VectorGuided(CopiesDeeply, VectorWrapper):
         self._ended &= ~np.asarray(chosen)
         self._read(observations)
         self._flight.begin_period()
-        return self._flight.look(), self._told(info, np.zeros(self.num_envs, bool))
+        return self._flight.look(), self._info(info, np.zeros(self.num_envs, bool))
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         flight, stepped, mode = self._flight, ~self._ended, self.metadata["autoreset_mode"]
@@ -205,9 +205,9 @@ class VectorGuided(CopiesDeeply, VectorWrapper):
                 break
         rewards, flight.held = flight.totals()[UAV_REWARD].mean(1) * stepped, None
         if finals is not None:
-            info = info | {"final_obs": finals, "final_info": self._told(info["final_info"], ended)}
+            info = info | {"final_obs": finals, "final_info": self._info(info["final_info"], ended)}
             stepped = ~ended
-        return flight.look(), rewards, terminated, truncated, self._told(info, stepped)
+        return flight.look(), rewards, terminated, truncated, self._info(info, stepped)
 
     def _skim(self, held: Array, slots: int) -> None:
         """Fly all slots but the last with no observation and no `info`, if nothing needs them."""
@@ -235,12 +235,12 @@ class VectorGuided(CopiesDeeply, VectorWrapper):
         views[ended] = np.fromiter(self._flight.look()[ended], object)
         return views
 
-    def _told(self, info: dict[str, Any], stepped: Array) -> dict[str, Any]:
-        told = dict(info)
+    def _info(self, info: dict[str, Any], stepped: Array) -> dict[str, Any]:
+        extended = dict(info)
         for name, values in self._flight.totals().items():
             values[~stepped] = 0
-            told[name], told[f"_{name}"] = values, stepped.copy()
-        return told
+            extended[name], extended[f"_{name}"] = values, stepped.copy()
+        return extended
 
 
 def _last_slot(info: dict[str, Any]) -> dict[str, Any]:

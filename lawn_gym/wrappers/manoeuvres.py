@@ -27,18 +27,21 @@ _ALTERED = (
 )
 
 
-class _Crew:
+class _Pilots:
     """A pilot for each scenario among copies that keep in step."""
 
     def __init__(self, env: Any, spaces: tuple[Any, Any], period: float) -> None:
         self._world, self._allocation = common(env, "world"), common(env, "allocation")
         self._period, self._groups = period, dict[Pilot, Array]()
-        self.board(_scenarios(env))
+        self.assign(_scenarios(env))
         folded = any(isinstance(layer, FoldSymmetry | VectorFoldSymmetry) for layer in layers(env))
-        if folded or spaces != (self.chief.observation_space, self.chief.action_space):
+        if folded or spaces != (self.first.observation_space, self.first.action_space):
             raise ValueError(_ALTERED)
 
-    def board(self, scenarios: Sequence[Any]) -> None:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, first=next(iter(state["_groups"])))
+
+    def assign(self, scenarios: Sequence[Any]) -> None:
         """Make ready for an episode in which each copy has its scenario."""
         if len({(scenario.num_slots, scenario.slot_duration) for scenario in scenarios}) > 1:
             raise ValueError(f"{_IN_STEP}, so give them one duration and one slot_duration.")
@@ -49,22 +52,22 @@ class _Crew:
             known.get(s) or self._world.pilot(s, self._allocation, self._period): np.array(copies)
             for s, copies in members.items()
         }
-        self.chief, self._size = next(iter(self._groups)), len(scenarios)
+        self.first, self._size = next(iter(self._groups)), len(scenarios)
         for pilot in self._groups:
             pilot.reset()
 
     def read(self, observations: Array) -> bool:
         """Take in a slot's observations, and tell whether a turn is due."""
-        blocks = np.reshape(observations, (self._size, -1, self.chief.layout.features))
+        blocks = np.reshape(observations, (self._size, -1, self.first.layout.features))
         for pilot, copies in self._groups.items():
             pilot.read(blocks[copies])
         return self.due()
 
     def due(self) -> bool:
-        return len(self.chief.due()) > 0
+        return len(self.first.due()) > 0
 
     def uav(self) -> int:
-        return int(self.chief.uavs(np.zeros(1, int))[0])
+        return int(self.first.uavs(np.zeros(1, int))[0])
 
     def look(self) -> Array:
         return self._joined([p.look(np.arange(len(copies))) for p, copies in self._groups.items()])
@@ -81,6 +84,14 @@ class _Crew:
         for part, copies in zip(parts, self._groups.values(), strict=True):
             out[copies] = part
         return out
+
+
+_Crew = _Pilots  # its name in released pickles
+
+
+class _Piloted(CopiesDeeply):
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_pilots" if k == "_crew" else k: v for k, v in state.items()})
 
 
 def _scenarios(env: Any) -> Sequence[Any]:
@@ -100,7 +111,7 @@ class _Turn:
         self.reward, self.cost, self.slots = self.reward + reward, self.cost + cost, self.slots + 1
 
 
-class Manoeuvres(CopiesDeeply, gymnasium.Wrapper, RecordConstructorArgs):
+class Manoeuvres(_Piloted, gymnasium.Wrapper, RecordConstructorArgs):
     """Each step is one UAV's turn to pick a manoeuvre, which it holds for `period` seconds.
 
     The reward sums those of the slots that follow, if any. `info` is that of the latest slot, with
@@ -118,45 +129,49 @@ class Manoeuvres(CopiesDeeply, gymnasium.Wrapper, RecordConstructorArgs):
     def __init__(self, env: gymnasium.Env, period: float = PERIOD) -> None:
         RecordConstructorArgs.__init__(self, period=period)
         super().__init__(env)
-        self._crew = _Crew(env, (env.observation_space, env.action_space), period)
-        self.observation_space, self.action_space = self._crew.chief.spaces()
+        self._pilots = _Pilots(env, (env.observation_space, env.action_space), period)
+        self.observation_space, self.action_space = self._pilots.first.spaces()
         self._latest: dict[str, Any] | None = None
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
         self._latest = self._turn = None
         check_unaltered(self, _ALTERED, observation)
-        self._crew.board(_scenarios(self))
-        self._crew.read(observation)
+        self._pilots.assign(_scenarios(self))
+        self._pilots.read(observation)
         self._latest = info
-        return self._crew.look()[0], self._told(info, 0, 0.0)
+        return self._pilots.look()[0], self._info(info, 0, 0.0)
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         if (info := self._latest) is None:
             raise ResetNeeded("No episode is running. Call reset() first.")
-        choice = read_choices(action, (), self._crew.chief.manoeuvres)
+        choice = read_choices(action, (), self._pilots.first.manoeuvres)
         if self._turn is None:
-            self._crew.hold(choice[None])
+            self._pilots.hold(choice[None])
             self._turn = _Turn(choices=choice)
         else:
             warn_if_other(self._turn.choices, choice)
         turn, terminated, truncated = self._turn, False, False
-        while not (terminated or truncated or self._crew.due()):
-            moves = self._crew.fly()[0]
+        while not (terminated or truncated or self._pilots.due()):
+            moves = self._pilots.fly()[0]
             observation, reward, terminated, truncated, info = self.env.step(moves.copy())
             self._latest = None
             check_unaltered(self, _ALTERED, observation, moves)
             turn.add(float(reward), info["cost"])
-            self._crew.read(observation)
+            self._pilots.read(observation)
             self._latest = None if terminated or truncated else info
-        self._turn, told = None, self._told(info, turn.slots, turn.cost)
-        return self._crew.look()[0], turn.reward, terminated, truncated, told
+        self._turn, extended = None, self._info(info, turn.slots, turn.cost)
+        return self._pilots.look()[0], turn.reward, terminated, truncated, extended
 
-    def _told(self, info: dict[str, Any], slots: int, cost: float) -> dict[str, Any]:
-        return copy.deepcopy(info) | {"uav": self._crew.uav(), "slots": slots, "cost": float(cost)}
+    def _info(self, info: dict[str, Any], slots: int, cost: float) -> dict[str, Any]:
+        return copy.deepcopy(info) | {
+            "uav": self._pilots.uav(),
+            "slots": slots,
+            "cost": float(cost),
+        }
 
 
-class VectorManoeuvres(CopiesDeeply, VectorWrapper):
+class VectorManoeuvres(_Piloted, VectorWrapper):
     """`Manoeuvres` for a batch, whose episodes must begin and end together.
 
     Example:
@@ -170,8 +185,8 @@ class VectorManoeuvres(CopiesDeeply, VectorWrapper):
 
     def __init__(self, env: VectorEnv, period: float = PERIOD) -> None:
         super().__init__(env)
-        self._crew = _Crew(env, (env.single_observation_space, env.single_action_space), period)
-        self.single_observation_space, self.single_action_space = self._crew.chief.spaces()
+        self._pilots = _Pilots(env, (env.single_observation_space, env.single_action_space), period)
+        self.single_observation_space, self.single_action_space = self._pilots.first.spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._latest: dict[str, Any] | None = None
@@ -185,22 +200,22 @@ class VectorManoeuvres(CopiesDeeply, VectorWrapper):
         return self._begin(observations, info)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        crew, mode = self._crew, self.metadata["autoreset_mode"]
+        pilots, mode = self._pilots, self.metadata["autoreset_mode"]
         if (info := self._latest) is None or (self._ended and mode != AutoresetMode.NEXT_STEP):
             raise ResetNeeded("No episode is running. Call reset() first.")
-        choices = read_choices(actions, (self.num_envs,), crew.chief.manoeuvres)
+        choices = read_choices(actions, (self.num_envs,), pilots.first.manoeuvres)
         if self._ended:
-            observations, rewards, terminated, truncated, info = self.env.step(crew.fly())
+            observations, rewards, terminated, truncated, info = self.env.step(pilots.fly())
             views, info = self._begin(observations, info)
             return views, rewards, terminated, truncated, info
         if self._turn is None:
-            crew.hold(choices)
+            pilots.hold(choices)
             self._turn = _Turn(np.zeros(self.num_envs), np.zeros(self.num_envs), 0, choices.copy())
         else:
             warn_if_other(self._turn.choices, choices)
         turn, (terminated, truncated) = self._turn, np.zeros((2, self.num_envs), bool)
-        while not (self._ended or crew.due()):
-            moves = crew.fly()
+        while not (self._ended or pilots.due()):
+            moves = pilots.fly()
             observations, rewards, terminated, truncated, info = self.env.step(moves.copy())
             self._latest = None
             check_unaltered(self, _ALTERED, observations, moves)
@@ -208,31 +223,31 @@ class VectorManoeuvres(CopiesDeeply, VectorWrapper):
                 raise ValueError(f"{_IN_STEP}, but some ended early. Wrap each in Manoeuvres.")
             turn.add(rewards, info.get("final_info", info)["cost"])
             self._latest, self._ended = info, bool(ended[0])
-            crew.read(np.stack(info["final_obs"]) if "final_obs" in info else observations)
+            pilots.read(np.stack(info["final_obs"]) if "final_obs" in info else observations)
         self._turn, total, cost, slots = None, turn.reward, turn.cost, turn.slots
         if "final_obs" not in info:
-            return crew.look(), total, terminated, truncated, self._told(info, slots, cost)
+            return pilots.look(), total, terminated, truncated, self._info(info, slots, cost)
         final = {name: info.pop(name) for name in list(info) if "final_" in name}
-        final["final_obs"] = np.fromiter(crew.look(), object)
-        final["final_info"] = self._told(final["final_info"], slots, cost)
+        final["final_obs"] = np.fromiter(pilots.look(), object)
+        final["final_info"] = self._info(final["final_info"], slots, cost)
         views, info = self._begin(observations, info)
         return views, total, terminated, truncated, info | final
 
     def _begin(self, observations: Array, info: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
         self._latest, self._turn, self._ended = None, None, False
         check_unaltered(self, _ALTERED, observations)
-        self._crew.board(_scenarios(self))
-        self._crew.read(observations)
+        self._pilots.assign(_scenarios(self))
+        self._pilots.read(observations)
         # The first turns repeat this, but what wrappers say of the last episode is said once.
         lasting = self._lasting or info.keys() - {"episode", "_episode"}
         self._latest = {name: value for name, value in info.items() if name in lasting}
-        return self._crew.look(), self._told(info, 0, 0.0)
+        return self._pilots.look(), self._info(info, 0, 0.0)
 
-    def _told(self, info: dict[str, Any], slots: int, cost: Any) -> dict[str, Any]:
-        told = copy.deepcopy(info)
-        for name, value in (("uav", self._crew.uav()), ("slots", slots), ("cost", cost)):
-            told[name], told[f"_{name}"] = (
+    def _info(self, info: dict[str, Any], slots: int, cost: Any) -> dict[str, Any]:
+        extended = copy.deepcopy(info)
+        for name, value in (("uav", self._pilots.uav()), ("slots", slots), ("cost", cost)):
+            extended[name], extended[f"_{name}"] = (
                 np.full(self.num_envs, value),
                 np.ones(self.num_envs, bool),
             )
-        return told
+        return extended

@@ -49,7 +49,7 @@ class CityGuide(Guide):
 
     def read(self, scenarios: Sequence[CityScenario], blocks: Array) -> None:
         if scenarios != self._scenarios:
-            self._board(scenarios, blocks.shape[:2])
+            self._load_maps(scenarios, blocks.shape[:2])
         self._blocks, fleets = np.array(blocks, np.float32, order="C"), self._fleets
         common = named(np.ascontiguousarray(self._blocks[..., :FEATURES]))
         warn_of_map(steering.read(self._constants, common, fleets), fleets)
@@ -76,7 +76,7 @@ class CityGuide(Guide):
         moves = steering.steer(self._constants, self._fleets, np.ascontiguousarray(actions))
         return moves.reshape(len(moves), -1).clip(-1, 1).astype(np.float32)
 
-    def _board(self, scenarios: Sequence[CityScenario], shape: tuple[int, ...]) -> None:
+    def _load_maps(self, scenarios: Sequence[CityScenario], shape: tuple[int, ...]) -> None:
         members: dict[CityScenario, list[int]] = {}
         for i, scenario in enumerate(scenarios):
             members.setdefault(scenario, []).append(i)

@@ -31,7 +31,7 @@ POINT = np.dtype(
         ("slack", "f8"),
         ("station", "i8"),
         ("gain", "f8"),
-        ("aim", "f8", 3),  # the unit vector from that station
+        ("steering", "f8", 3),  # the unit vector from that station
         ("strength", "f8"),  # the gain times the squared distance
     ]
 )
@@ -99,7 +99,7 @@ def lift(c: Record, point: Record, height: float) -> None:
     point.gain = max(station_gain(c, point.station, at, 0.0), _FAINTEST * c.peak_gain)
     square = max(dot(offset, offset), 1.0)
     point.strength = point.gain * square
-    store(point.aim, times(offset, 1 / math.sqrt(square)))
+    store(point.steering, times(offset, 1 / math.sqrt(square)))
 
 
 @inlined
@@ -110,11 +110,11 @@ def exposure(c: Record, source: Record, victim: Record) -> float:
     """
     position = load(victim.position)
     offset = minus(position, station_position(c, source.station))
-    along = dot(offset, load(source.aim))
+    along = dot(offset, load(source.steering))
     if along <= 0:
         return 0.0
     inverse = 1 / math.sqrt(max(dot(offset, offset), 1.0))
-    cosine, up = along * inverse, (offset[2] * inverse - source.aim[2]) ** 2
+    cosine, up = along * inverse, (offset[2] * inverse - source.steering[2]) ** 2
     aside, narrow = max(2 - 2 * cosine - up, 0.0), (_WIDTH / c.antennas) ** 2
     wide, at = narrow + _BLUR**2, propagation.in_cell(c, position, victim.row, victim.column)
     excess = propagation.approximate_greatest_gain(c, source.station, at, 0.0)

@@ -38,7 +38,7 @@ def _fields(names: str) -> list[Any]:
 OWN = np.dtype(
     _fields("time_left slack way rise altitude deviation velocity_along velocity_left")
     + _fields("station_along station_left centre_along centre_left")
-    + _fields("load bound_here bound_there at_home lead even_share capacity least_capacity")
+    + _fields("load ending_here ending_there at_home lead even_share capacity least_capacity")
     + _fields(" ".join(COPIED))
 )
 LINK = np.dtype(_fields("gain received caused"))
@@ -86,14 +86,14 @@ def _write_flight(c: Record, uav: Record, own: Record) -> None:
 
 @inner
 def _write_company(c: Record, fleet: Array, k: int, homes: Array, own: Record) -> None:
-    station, sharing, bound_here, bound_there = fleet[k].station, 0, 0, 0
+    station, sharing, ending_here, ending_there = fleet[k].station, 0, 0, 0
     for other in range(len(fleet)):
         if other != k:
             sharing += fleet[other].station == station
-            bound_here += homes[other] == station
-            bound_there += homes[other] == homes[k]
+            ending_here += homes[other] == station
+            ending_there += homes[other] == homes[k]
     own.load, own.at_home = load_feature(c, sharing), station == homes[k]
-    own.bound_here, own.bound_there = load_feature(c, bound_here), load_feature(c, bound_there)
+    own.ending_here, own.ending_there = load_feature(c, ending_here), load_feature(c, ending_there)
     own.even_share = 1 / c.even_load
 
 

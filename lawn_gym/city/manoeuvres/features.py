@@ -28,7 +28,7 @@ OWN = np.dtype(
     _floats(
         *("time_left", "slack", "way", "centre_along", "centre_left", "altitude", "rise"),
         *("velocity_along", "velocity_left", "deviation", "load", "margin", "even_share"),
-        *("bound_here", "bound_there", "at_home"),
+        *("ending_here", "ending_there", "at_home"),
     )
 )
 AHEAD = np.dtype(
@@ -113,15 +113,15 @@ def _write_own(c: Record, fleet: Array, k: int, slack: float, own: Record) -> No
     own.deviation = _deviation(uav.deviation)
     own.margin = _margin(survey_at(c, position[0], position[1]), station)[0]
     own.even_share, own.at_home = 1 / c.even_load, station == home
-    sharing = bound_here = bound_there = 0
+    sharing = ending_here = ending_there = 0
     for other in range(len(fleet)):
         if other != k:
             theirs = _home(c, fleet[other])
             sharing += fleet[other].candidates[0] == station
-            bound_here += theirs == station
-            bound_there += theirs == home
+            ending_here += theirs == station
+            ending_there += theirs == home
     own.load = load_feature(c, sharing)
-    own.bound_here, own.bound_there = load_feature(c, bound_here), load_feature(c, bound_there)
+    own.ending_here, own.ending_there = load_feature(c, ending_here), load_feature(c, ending_there)
 
 
 @inner

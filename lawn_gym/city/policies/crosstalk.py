@@ -26,7 +26,7 @@ _SLIGHT = 0.02
 _WIDTH = 8
 _one_record = on_stack(_WIDTH)  # Results go here, which no input can overlap.
 _LANES = np.dtype(
-    [(name, "f8", (3, _WIDTH)) for name in ("site", "normal", "across", "up", "aim")]
+    [(name, "f8", (3, _WIDTH)) for name in ("site", "normal", "across", "up", "steering")]
     + [(name, "f8", (3, _WIDTH)) for name in ("centre", "nodes")]
     + [(name, "f8", _WIDTH) for name in ("side", "radius", "excess", "inr")]
     + [(name, "i8", _WIDTH) for name in ("station", "row", "column")]
@@ -93,12 +93,12 @@ def _inr(
 def place(c: Record, fleet: Snapshot, k: int) -> None:
     """Take in the step of UAV k."""
     step, lanes, j = fleet.steps[k], _lanes_of(c, fleet, k), k % _WIDTH
-    (at, radius), (site, (panel, aim, side)) = _ball(c, step), _beam(c, step)
+    (at, radius), (site, (panel, steering, side)) = _ball(c, step), _beam(c, step)
     _set(lanes.site, j, site)
     _set(lanes.normal, j, panel[0])
     _set(lanes.across, j, panel[1])
     _set(lanes.up, j, panel[2])
-    _set(lanes.aim, j, aim)
+    _set(lanes.steering, j, steering)
     _set(lanes.centre, j, at.point)
     _set(lanes.nodes, j, at.nodes)
     lanes.side[j], lanes.radius[j], lanes.station[j] = side, radius, step.station
@@ -128,7 +128,7 @@ def sum_received(c: Record, model: PlanningModel, fleet: Snapshot, k: int, step:
             lanes.excess[j] = gains[lanes.station[j]] * (first + j != k)
         for j in range(_WIDTH):
             panel = _get(lanes.normal, j), _get(lanes.across, j), _get(lanes.up, j)
-            source = Source(panel, _get(lanes.aim, j), lanes.side[j])
+            source = Source(panel, _get(lanes.steering, j), lanes.side[j])
             inrs[j] = _inr(c, _get(lanes.site, j), source, at.point, radius, lanes.excess[j])
         for j in range(used):
             noise += inrs[j]

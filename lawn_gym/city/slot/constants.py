@@ -95,7 +95,7 @@ def pack(scenario: CityScenario) -> Array:
             "link_efficiency": float(scenario.link_efficiency),
             "inr_gain": link / scenario.total_bandwidth,
             "ground_power": scenario.ground_load * scenario.total_power,
-            "ground_aim": math.sin(_GROUND_ELEVATION - tilt),
+            "ground_steering": math.sin(_GROUND_ELEVATION - tilt),
             "detection_threshold": _linear(scenario.detection_threshold),
             "echo_follows_beam": int(scenario.echo_follows_beam),
             "fluctuates": int(scenario.cross_section_model == "3gpp"),

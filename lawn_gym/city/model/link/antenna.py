@@ -99,9 +99,9 @@ def _line(side: float, miss: float) -> float:
 
 
 @inner
-def array_pattern(side: float, aim: Vector, toward: Vector) -> float:
-    """The share of its peak gain that a beam along `aim` has in the direction `toward`."""
-    miss = minus(toward, aim)
+def array_pattern(side: float, steering: Vector, toward: Vector) -> float:
+    """The share of its peak gain that a beam along `steering` has in the direction `toward`."""
+    miss = minus(toward, steering)
     return _line(side, miss[1]) * _line(side, miss[2])
 
 

@@ -24,7 +24,7 @@ class Source(NamedTuple):
     """A beam."""
 
     panel: Matrix
-    aim: Vector  # in the panel's axes
+    steering: Vector  # in the panel's axes
     side: float  # its elements along each side
 
 
@@ -32,7 +32,7 @@ class View(NamedTuple):
     """A ball's direction and path gain from a station."""
 
     toward: Vector  # the unit vector to its centre
-    slack: float  # the most that this vector can change within it
+    spread: float  # the most that this vector can change within it
     gain: float  # the greatest INR of one watt at the panel's peak
 
 
@@ -55,7 +55,7 @@ def view_of(c: Record, station: Vector, centre: Vector, radius: float, excess: f
     distance = max(norm(offset), 1e-9)
     near = max(distance - radius, 0.0)
     gain = c.inr_gain / max(near, NEAREST) ** 2 * excess
-    # The slack is the inequality of Dunkl and Williams.
+    # The spread is the inequality of Dunkl and Williams.
     return View(times(offset, 1 / distance), 2 * radius / (distance + near), gain)
 
 
@@ -68,12 +68,12 @@ def _sine(x: float) -> float:
 
 
 @inlined
-def lobe(side: float, miss: float, slack: float) -> float:
+def lobe(side: float, miss: float, spread: float) -> float:
     """Along one axis: the true pattern up to a miss of 1.5/side, and the side lobes' mean beyond.
 
     That falls steadily up to a miss of 1, and then rises again to the grating lobe at 2.
     """
-    phase = 0.5 * math.pi * max(min(abs(miss), 2 - abs(miss)) - slack, 1e-9)
+    phase = 0.5 * math.pi * max(min(abs(miss), 2 - abs(miss)) - spread, 1e-9)
     return (_sine(min(side * phase, 0.75 * math.pi)) / (side * _sine(phase))) ** 2
 
 
@@ -91,18 +91,18 @@ def _element(c: Record, forward: float) -> float:
 @inlined
 def beam_inr(c: Record, source: Source, view: View) -> float:
     """For each watt of the beam."""
-    (panel, aim, side), slack = source, view.slack
+    (panel, steering, side), spread = source, view.spread
     forward, u, v = apply(panel, view.toward)
-    pattern = lobe(side, u - aim[1], slack) * lobe(side, v - aim[2], slack)
-    return view.gain * antenna.array_gain(c, side) * pattern * _element(c, forward + slack)
+    pattern = lobe(side, u - steering[1], spread) * lobe(side, v - steering[2], spread)
+    return view.gain * antenna.array_gain(c, side) * pattern * _element(c, forward + spread)
 
 
 @inlined
 def ground_inr(c: Record, view: View) -> float:
     """Of all the station's ground users, whose beams point a little down and at any bearing."""
     forward, _, v = apply(antenna.facing(c, view.toward), view.toward)
-    pattern = lobe(c.antennas, v - c.ground_aim, view.slack)
-    return view.gain * c.ground_power / c.antennas * pattern * _element(c, forward + view.slack)
+    pattern = lobe(c.antennas, v - c.ground_steering, view.spread)
+    return view.gain * c.ground_power / c.antennas * pattern * _element(c, forward + view.spread)
 
 
 @inner

@@ -12,7 +12,7 @@ from lawn_gym.maths.compiled import Record, inlined, inner, kernel
 from lawn_gym.support.checks import Array
 
 # The rows of `Probes.balls`: each ball, and its view from the station of the last `look_from`.
-_X, _Y, _Z, _RADIUS, _TOWARD_X, _TOWARD_Y, _TOWARD_Z, _SLACK, _GAIN, _ROWS = range(10)
+_X, _Y, _Z, _RADIUS, _TOWARD_X, _TOWARD_Y, _TOWARD_Z, _SPREAD, _GAIN, _ROWS = range(10)
 
 
 class Probes(NamedTuple):
@@ -46,15 +46,15 @@ def look_from(c: Record, station: int, gains: Array, balls: Array) -> None:
     site = station_position(c, station)
     for j in range(len(gains)):
         centre = balls[_X, j], balls[_Y, j], balls[_Z, j]
-        toward, slack, gain = interference.view_of(c, site, centre, balls[_RADIUS, j], gains[j])
+        toward, spread, gain = interference.view_of(c, site, centre, balls[_RADIUS, j], gains[j])
         balls[_TOWARD_X, j], balls[_TOWARD_Y, j], balls[_TOWARD_Z, j] = toward
-        balls[_SLACK, j], balls[_GAIN, j] = slack, gain
+        balls[_SPREAD, j], balls[_GAIN, j] = spread, gain
 
 
 @inlined
 def _view(balls: Array, j: int) -> View:
     toward = balls[_TOWARD_X, j], balls[_TOWARD_Y, j], balls[_TOWARD_Z, j]
-    return View(toward, balls[_SLACK, j], balls[_GAIN, j])
+    return View(toward, balls[_SPREAD, j], balls[_GAIN, j])
 
 
 @inner
