@@ -242,14 +242,14 @@ def _heights(piece: Piece, area: Area, usual: str, doubts: Counter[str]) -> tupl
         if limit is None:
             continue
         lacks.update(limit.assumed.split())
-        if limit.slack is None:
+        if limit.uncertainty is None:
             ends[end] = limit.metres + grounds[end]
         elif area.datum is not None:
-            ends[end] = limit.metres - area.datum + (2 * end - 1) * limit.slack
+            ends[end] = limit.metres - area.datum + (2 * end - 1) * limit.uncertainty
         elif limit.metres:
             lacks.add("datum")
     lower, upper = limits
-    if lower and upper and lower.slack == upper.slack and upper.metres <= lower.metres:
+    if lower and upper and lower.uncertainty == upper.uncertainty and upper.metres <= lower.metres:
         doubts["unreadable"] += 1
         return _ALL_HEIGHTS
     doubts.update(lacks)

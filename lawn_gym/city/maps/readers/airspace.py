@@ -31,7 +31,9 @@ _UNLIMITED = ("unl", "unlim", "unltd", "unlimited")
 
 class Limit(NamedTuple):
     metres: float  # NaN if it cannot be read
-    slack: float | None = None  # None above the ground; else how far from an elevation it may be
+    uncertainty: float | None = (
+        None  # None above the ground; else how far from an elevation it may be
+    )
     assumed: str = ""  # what it did not state
 
 
