@@ -1,6 +1,7 @@
 """What a release promised. The files in released/ are never regenerated."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -10,11 +11,13 @@ import pandas as pd
 import pytest
 
 import lawn_gym
+from lawn_gym.evaluation.benchmark import flying
 from lawn_gym.tasks import TASKS
 from lawn_gym.training.recipe import read_recipe
 from tests.helpers import rollout
 
 RELEASED = Path(__file__).with_name("released")
+RUNS = ["run-1", "city-run-1", "manoeuvres-run-2", "guided-run-3", "guided-run-3-rays"]
 
 
 def episode(task, allocation):
@@ -64,13 +67,32 @@ def test_radio_map_1():
     )
 
 
+def test_radio_map_1_with_holes_that_were_filled():
+    found = lawn_gym.RadioMap.load(RELEASED / "radio-map-1-filled.npz")
+    assert (found.digest, found.filled) == ("c8acd50235a2246c739ab8a8", 56)
+
+
+def test_benchmark_1_and_its_draw(cli, tmp_path):
+    folder = shutil.copytree(RELEASED / "benchmark-1", tmp_path / "out")
+    assert cli("report", folder)[0] == 0
+    then, now = (
+        pd.read_csv(where / "benchmark.csv") for where in (RELEASED / "benchmark-1", folder)
+    )
+    kept = [column for column in then if not re.search("_(low|high)(_|$)", column)]
+    pd.testing.assert_frame_equal(now[kept], then[kept])
+    stored = json.loads((folder / "benchmark.json").read_text())
+    assert flying._fresh_draw(folder) == (stored["cities"], stored["first_seeds"])
+
+
 def test_recipe_1():
     stored = json.loads((RELEASED / "run-1" / "run.json").read_text())["recipe"]
     assert stored.items() <= read_recipe(RELEASED / "recipe-1.toml", {}).model_dump().items()
 
 
 # The second holds a map, whose file is gone.
-@pytest.mark.parametrize("sample", ["results-1", "map-results-1", "risk-results-1"])
+@pytest.mark.parametrize(
+    "sample", ["results-1", "map-results-1", "risk-results-1", "radio-results-1"]
+)
 def test_results_1(cli, tmp_path, sample):
     shutil.copy(RELEASED / sample / "results.json", tmp_path)
     assert cli("report", tmp_path)[0] == 0
@@ -79,11 +101,13 @@ def test_results_1(cli, tmp_path, sample):
         then, now = (pd.read_csv(folder / name) for folder in (RELEASED / sample, tmp_path))
         # Intervals follow SciPy's resampling.
         kept = [column for column in then if not column.endswith(("_low", "_high"))]
+        if name == "leaderboard.csv" and "tracking_rmse" in kept:  # It was a mean of roots.
+            kept.remove("tracking_rmse")
         pd.testing.assert_frame_equal(now[kept], then[kept])
 
 
 @pytest.mark.parametrize("name", ["weights.npz", "model.zip"])
-@pytest.mark.parametrize("sample", ["run-1", "city-run-1", "manoeuvres-run-2", "guided-run-3"])
+@pytest.mark.parametrize("sample", RUNS)
 def test_trained_agent_1(sample, name):
     run = RELEASED / sample
     records = lawn_gym.evaluate(
@@ -93,7 +117,7 @@ def test_trained_agent_1(sample, name):
     assert np.mean([record["capacity"] for record in records]) == pytest.approx(then, rel=1e-7)
 
 
-@pytest.mark.parametrize("sample", ["run-1", "city-run-1", "manoeuvres-run-2", "guided-run-3"])
+@pytest.mark.parametrize("sample", RUNS)
 def test_run_1_resumes(cli, tmp_path, sample):
     run = shutil.copytree(RELEASED / sample, tmp_path / "run")
     before = json.loads((run / "run.json").read_text())["curve"]

@@ -14,6 +14,7 @@ import lawn_gym
 SAMPLES = Path(__file__).with_name("released") / "pickles-1"
 CITY = SAMPLES.with_name("city-pickles-1-more")
 RADIO = SAMPLES.with_name("radio-pickles-1")
+PLANNING = SAMPLES.with_name("planning-pickles-1")
 
 
 def load(name, folder=SAMPLES):
@@ -52,13 +53,30 @@ def test_a_city_goes_on_in_mid_episode():
     np.testing.assert_allclose(rewards, json.loads((folder / "expected.json").read_text()), 1e-6)
 
 
-@pytest.mark.parametrize("name", ["ppo-manoeuvres", "mpc", "ce"])
-def test_a_policy_goes_on_in_mid_episode(name):
-    (env, policy, observation), rewards = load(name, RADIO), []
+@pytest.mark.parametrize(
+    "folder, name",
+    [(RADIO, name) for name in ("ppo-manoeuvres", "mpc", "ce")]
+    + [(PLANNING, name) for name in ("sca", "ppo-guided")],
+)
+def test_a_policy_goes_on_in_mid_episode(folder, name):
+    (env, policy, observation), rewards = load(name, folder), []
     for _ in range(20):
         observation, earned, *_ = env.step(policy.predict(observation)[0])
         rewards.append(earned)
-    np.testing.assert_allclose(rewards, expected(name, RADIO), 1e-6)
+    np.testing.assert_allclose(rewards, expected(name, folder), 1e-6)
+
+
+@pytest.mark.parametrize("name", ["guided", "guided-batch"])
+def test_guided_flight_goes_on_in_mid_episode(name):
+    env = load(name, PLANNING)
+    rewards = [reward(env, period) for period in range(1, 4)]
+    np.testing.assert_allclose(rewards, expected(name, PLANNING), 1e-5)
+
+
+def test_a_model_still_foresees():
+    model, observation = load("model", PLANNING)
+    rewards = model.simulate(observation, np.ones((1, 5, 6)))["reward"]
+    np.testing.assert_allclose(rewards, expected("model", PLANNING), 1e-7)
 
 
 @pytest.mark.parametrize("name", ["manoeuvres", "manoeuvres-batch"])
