@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -36,6 +36,7 @@ _DERIVED = {
     "_groups",
     "_views",
     "_before",
+    "observer",
 }
 
 
@@ -50,6 +51,19 @@ def _check_spaces(new: BaseScenario, old: BaseScenario) -> None:
         )
 
 
+class Observer(Protocol):
+    """Stands between a simulator and whatever drives it."""
+
+    def act(self, actions: Array) -> Array:
+        """The actions to play, given those that came."""
+
+    def see(self) -> None:
+        """A slot has been played."""
+
+    def allow(self, scenarios: Mapping[int, BaseScenario]) -> Mapping[int, BaseScenario]:
+        """Which of these changes of scenario are to happen."""
+
+
 class Simulator:
     """Independent copies of a task, each with a scenario of its own.
 
@@ -58,6 +72,7 @@ class Simulator:
 
     hooks: Hooks | None = None
     objective: Objective | None = None
+    observer: Observer | None = None
     cities: Sequence[int] | None = None  # If set, each episode draws its city from these seeds.
     _before: State | None = None  # With a user's code, the state that the last slot began from.
 
@@ -174,6 +189,11 @@ class Simulator:
 
     def step(self, actions: Array, observed: bool = True) -> None:
         """Play one slot in each unfinished copy. `actions` comes from `Layout.read_actions`."""
+        self._step(self.observer.act(actions) if self.observer else actions, observed)
+        if self.observer:
+            self.observer.see()
+
+    def _step(self, actions: Array, observed: bool) -> None:
         state = self.state
 
         def play(physics: Physics, indices: Array) -> None:
@@ -277,6 +297,8 @@ class Simulator:
 
     def _prepare(self, scenarios: Mapping[int, BaseScenario]) -> dict[int, Physics]:
         """Each scenario's physics, if it fits this batch. Equal scenarios share theirs."""
+        if self.observer:
+            scenarios = self.observer.allow(scenarios)
         if not scenarios:
             return {}
         first, ready = self.playing[0], {p.scenario: p for p in set(self.playing)}

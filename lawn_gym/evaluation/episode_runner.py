@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,36 +37,44 @@ class Step(NamedTuple):
     slots: list[Slot]
 
 
-class _Watched(Simulator):
-    slots: list[Slot]
-    numbers: list[dict[str, float]]  # an objective's, for each slot of the episode
-    forced: Callable[[], Any] | None = None  # stands in for the action that the wrappers pass down
-    pinned = False
-    sampler: Sampler | None = None
+class _Recorder:
+    """The observer of a single environment's simulator."""
 
-    def step(self, actions: Array, observed: bool = True) -> None:
-        if self.forced:
-            actions = np.array(self.forced(), np.float64).reshape(1, -1)
-        super().step(actions, observed)
-        info = self.first_info()
-        more = self.objective_info(0) | {"sinr": self._sinr(info), "tracking_error": _error(info)}
-        self.slots.append(Slot(float(self.plain_rewards()[0]), info, more))
-        self.numbers.append(self.objective.means() if self.objective else {})
+    def __init__(self, simulator: Simulator, pinned: bool) -> None:
+        self._simulator, self._pinned = simulator, pinned
+        self.slots: list[Slot] = []
+        self.numbers: list[dict[str, float]] = []  # an objective's, for each slot of the episode
+        # It stands in for the action that the wrappers pass down.
+        self.forced: Callable[[], Any] | None = None
+        self.sampler: Sampler | None = None
+
+    def act(self, actions: Array) -> Array:
+        return np.array(self.forced(), np.float64).reshape(1, -1) if self.forced else actions
+
+    def see(self) -> None:
+        simulator = self._simulator
+        info, objective = simulator.first_info(), simulator.objective
+        more = {"sinr": self._sinr(info), "tracking_error": _error(info)}
+        reward = float(simulator.plain_rewards()[0])
+        self.slots.append(Slot(reward, info, simulator.objective_info(0) | more))
+        self.numbers.append(objective.means() if objective else {})
         if self.sampler:
-            self.sampler.see(self.uavs[0])
+            self.sampler.see(simulator.uavs[0])
 
-    def _sinr(self, info: Mapping[str, Array]) -> Array:
-        if "sinr" in (self.uavs.dtype.names or ()):
-            return self.uavs["sinr"][0].copy()
-        return np.expm1(math.log(2) * info["rate"] / info["bandwidth"])  # Its rate is Shannon's.
-
-    def _prepare(self, scenarios: Mapping[int, Any]) -> dict[int, Any]:
-        if not self.pinned and any(s != self.playing[0].scenario for s in scenarios.values()):
+    def allow(self, scenarios: Mapping[int, Any]) -> dict[int, Any]:
+        scored = self._simulator.playing[0].scenario
+        if not self._pinned and any(scenario != scored for scenario in scenarios.values()):
             raise ValueError(
                 "The task changes its scenario, but a row is scored on one. Leave out the "
                 "wrapper that does it, and use --sweep for the others."
             )
         return {}
+
+    def _sinr(self, info: Mapping[str, Array]) -> Array:
+        uavs = self._simulator.uavs
+        if "sinr" in (uavs.dtype.names or ()):
+            return uavs["sinr"][0].copy()
+        return np.expm1(math.log(2) * info["rate"] / info["bandwidth"])  # Its rate is Shannon's.
 
 
 def _error(info: Mapping[str, Array]) -> Array:
@@ -79,9 +87,8 @@ class EpisodeRunner:
 
     def __init__(self, env: Any, actor: Actor, pinned: bool = False) -> None:
         self.env, self.core, self.actor = env, env.unwrapped, actor
-        self.core._simulator.__class__ = _Watched
-        self._simulator = cast(_Watched, self.core._simulator)
-        self._simulator.pinned = pinned
+        self._simulator: Simulator = self.core._simulator
+        self._simulator.observer = self._recorder = _Recorder(self._simulator, pinned)
         if self._simulator.cities and not pinned:
             raise ValueError(
                 "The task draws its cities, but a row is scored on one. Register it without "
@@ -100,8 +107,8 @@ class EpisodeRunner:
         start = time.perf_counter()
         self.actor.reset(seed)
         self.reset_time = time.perf_counter() - start
-        self._simulator.slots, self._simulator.forced = [], None
-        self._simulator.numbers, self._seconds, self._decisions = [], 0.0, 0
+        self._recorder.slots, self._recorder.forced = [], None
+        self._recorder.numbers, self._seconds, self._decisions = [], 0.0, 0
         self._observation, info = self.env.reset(seed=seed)
         if not self.paid:
             self.env.action_space.seed(seed)
@@ -111,7 +118,7 @@ class EpisodeRunner:
         """Judge the episode that has just begun. A user's own `realise` is beyond that."""
         simulator = self._simulator
         sampler, hooks = Sampler(simulator.playing[0], seed), simulator.hooks
-        simulator.sampler = None if hooks and hooks.replaces("realise") else sampler
+        self._recorder.sampler = None if hooks and hooks.replaces("realise") else sampler
         return sampler
 
     def truth(self) -> dict[str, Array]:
@@ -129,12 +136,12 @@ class EpisodeRunner:
         return action
 
     def step(self, action: Any) -> Step:
-        simulator = self._simulator
+        simulator, recorder = self._simulator, self._recorder
         if self.beneath:
-            simulator.forced = self._act if self._pilots else lambda: action
+            recorder.forced = self._act if self._pilots else lambda: action
         given = action if self.paid else self.env.action_space.sample()
         self._observation, reward, terminated, truncated, info = self.env.step(given)
-        slots, simulator.slots = simulator.slots, []
+        slots, recorder.slots = recorder.slots, []
         terminated = bool(terminated) or (not truncated and bool(simulator.finished()[0]))
         return Step(
             given, self._observation, float(reward), terminated, bool(truncated), info, slots
@@ -150,4 +157,4 @@ class EpisodeRunner:
         if not math.isfinite(self.reward):
             raise ValueError("The task's reward is NaN or infinite.")
         self.seconds = self._seconds / self._decisions
-        self.numbers = mean_numbers(self._simulator.numbers)
+        self.numbers = mean_numbers(self._recorder.numbers)
