@@ -8,10 +8,11 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from lawn_gym.envs.base import common
 from lawn_gym.envs.objective import UAV_REWARD
 from lawn_gym.envs.own import wrapper_names
-from lawn_gym.envs.vector import LawnVectorEnv
-from lawn_gym.support.checks import Array
+from lawn_gym.envs.simulator import Simulator
+from lawn_gym.support.checks import Array, finite
 from lawn_gym.wrappers import VectorGuided, VectorShapedReward
 from lawn_gym.wrappers.base import layers
+from lawn_gym.wrappers.period import Step, fly_period, unobserved
 
 
 def reward_entry(env: VectorEnv) -> str | None:
@@ -44,32 +45,29 @@ class VectorHold(VectorWrapper):
         self.slots = slots
         self._shaper = env if isinstance(env, VectorShapedReward) else None
         self._entry = reward_entry(env)
-        self._native = isinstance(self._shaper.env if self._shaper else env, LawnVectorEnv)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        earned = self._skim(actions) if self._native else []
-        while True:
-            observations, rewards, terminated, truncated, info = self.env.step(actions)
-            earned.append(uav_rewards(info, self._entry) if self._entry else rewards[:, None])
-            if len(earned) == self.slots or (terminated | truncated).any():
-                break
-        mean = np.mean(earned, axis=0)
-        for part in (info, info.get("final_info", {})):
-            if self._entry and self._entry in part:
-                part[self._entry] = mean * part[f"_{self._entry}"][:, None]
-        return observations, mean.mean(axis=1), terminated, truncated, info
-
-    def _skim(self, actions: Any) -> list[Array]:
-        """The rewards of the slots before the last, which need no observation and no `info`."""
         core: Any = self.unwrapped
-        simulator, earned = core._simulator, []
-        actions = core.layout.read_actions(actions, core.action_space.shape, core.num_uavs)
-        for _ in range(min(self.slots, simulator.copies["slots_left"].min()) - 1):
-            simulator.step(actions, observed=False)
+        held = finite("The action", actions).reshape(self.action_space.shape or ())
+        earned: list[Array] = []
+
+        def take(_: Array, step: Step) -> None:
+            entry = self._entry
+            earned.append(uav_rewards(step.info, entry) if entry else step.reward[:, None])
+
+        def follow(simulator: Simulator) -> None:
             if self._shaper:
                 earned.append(core.world.shape(core.terms, simulator.uavs, self._shaper.margin))
             elif simulator.objective:
                 earned.append(simulator.objective.info[UAV_REWARD])
             else:
                 earned.append(simulator.rewards()[:, None])
-        return earned
+
+        shortcut = unobserved(self._shaper.env if self._shaper else self.env, follow)
+        last = fly_period(self.env, lambda: self.slots - len(earned), lambda: held, take, shortcut)
+        assert last
+        mean = np.mean(earned, axis=0)
+        for part in (last.info, last.info.get("final_info", {})):
+            if self._entry and self._entry in part:
+                part[self._entry] = mean * part[f"_{self._entry}"][:, None]
+        return last.observation, mean.mean(axis=1), last.terminated, last.truncated, last.info

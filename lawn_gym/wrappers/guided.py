@@ -12,13 +12,14 @@ from gymnasium.vector.utils import batch_space
 from lawn_gym.envs.base import common
 from lawn_gym.envs.objective import UAV_REWARD
 from lawn_gym.envs.running import Watch
-from lawn_gym.envs.vector import LawnVectorEnv
+from lawn_gym.envs.simulator import Simulator
 from lawn_gym.support.checks import Array, switch
 from lawn_gym.support.copying import CopiesDeeply
 from lawn_gym.world.guide import PERIOD, read_guided
 from lawn_gym.world.physics import Terms
 from lawn_gym.world.pilot import slots_in
 from lawn_gym.wrappers.base import check_unaltered, layers, terms_of, warn_if_other
+from lawn_gym.wrappers.period import Step, fly_period, unobserved
 from lawn_gym.wrappers.symmetry import FoldSymmetry, VectorFoldSymmetry
 
 _ALTERED = (
@@ -64,14 +65,17 @@ class _Flight:
     def look(self) -> Array:
         return self.guide.look().reshape(len(self._scenarios), -1)
 
-    def hold(self, actions: Array) -> Array:
-        """Begin a period, or go on with one that an error has cut short. Returns what to fly."""
+    def hold(self, actions: Array) -> None:
+        """Begin a period, or go on with one that an error has cut short."""
         if self.held is None or not self.flown:
             self.begin_period()
             self.held = actions
         else:
             warn_if_other(self.held, actions)
-        return self.held
+
+    def steer(self) -> Array:
+        assert self.held is not None
+        return self.guide.fly(self.held)
 
     def begin_period(self) -> None:
         self.held, self.flown, size = None, 0, len(self._scenarios)
@@ -137,16 +141,20 @@ class Guided(CopiesDeeply, gymnasium.Wrapper, RecordConstructorArgs):
         if not self._flying:
             raise ResetNeeded(_NOT_RUNNING)
         flight = self._flight
-        held = flight.hold(read_guided(action, (flight.count, 3))[None])
-        while self._flying and flight.flown < flight.slots:
-            moves = flight.guide.fly(held)[0]
-            observation, reward, terminated, truncated, info = self.env.step(moves.copy())
-            self._read(observation, moves)
-            self._flying = not (terminated or truncated)
-            batch = {name: np.asarray(value)[None] for name, value in info.items()}
-            flight.add(self, terms_of(self), batch, reward, info["cost"])
-        info, flight.held = info | self._totals(), None
-        return flight.look()[0], float(info[UAV_REWARD].mean()), terminated, truncated, info
+        flight.hold(read_guided(action, (flight.count, 3))[None])
+        last = fly_period(
+            self.env, lambda: flight.slots - flight.flown, lambda: flight.steer()[0], self._take
+        )
+        assert last
+        info, flight.held = last.info | self._totals(), None
+        reward = float(info[UAV_REWARD].mean())
+        return flight.look()[0], reward, last.terminated, last.truncated, info
+
+    def _take(self, moves: Array, step: Step) -> None:
+        self._read(step.observation, moves)
+        self._flying = not (step.terminated or step.truncated)
+        batch = {name: np.asarray(value)[None] for name, value in step.info.items()}
+        self._flight.add(self, terms_of(self), batch, step.reward, step.info["cost"])
 
     def _read(self, observation: Array, moves: Array | None = None) -> None:
         self._flying = False
@@ -189,38 +197,32 @@ class VectorGuided(CopiesDeeply, VectorWrapper):
         flight, stepped, mode = self._flight, ~self._ended, self.metadata["autoreset_mode"]
         if not self._flying or (mode == AutoresetMode.DISABLED and self._ended.any()):
             raise ResetNeeded(_NOT_RUNNING)
-        held = flight.hold(read_guided(actions, (self.num_envs, flight.count, 3)))
+        flight.hold(read_guided(actions, (self.num_envs, flight.count, 3)))
         slots, terms = flight.slots if stepped.all() else 1, terms_of(self)
-        self._skim(held, slots - flight.flown)
-        while True:
-            moves = flight.guide.fly(held)
-            observations, rewards, terminated, truncated, info = self.env.step(moves.copy())
-            ended, last, finals = terminated | truncated, _last_slot(info), None
-            flight.add(self, terms, last, rewards, last["cost"])
-            if "final_obs" in info:
-                finals = self._final_views(observations, info["final_obs"], ended)
-            self._ended = ended & (finals is None)
-            self._read(observations, moves if stepped.all() else None)
-            if flight.flown == slots or ended.any():
-                break
-        rewards, flight.held = flight.totals()[UAV_REWARD].mean(1) * stepped, None
-        if finals is not None:
-            info = info | {"final_obs": finals, "final_info": self._info(info["final_info"], ended)}
-            stepped = ~ended
-        return flight.look(), rewards, terminated, truncated, self._info(info, stepped)
 
-    def _skim(self, held: Array, slots: int) -> None:
-        """Fly all slots but the last with no observation and no `info`, if nothing needs them."""
-        core, flight = self.env, self._flight
-        if type(core) is not LawnVectorEnv or core.render_mode or core.max_episode_steps:
-            return
-        simulator = core._simulator
-        state = simulator.state
-        for _ in range(min(slots, state.copies["slots_left"].min()) - 1):
-            simulator.step(flight.guide.fly(held).astype(float), observed=False)
-            flight.guide.follow(state)
-            info = simulator.objective.info if simulator.objective else state.uavs
-            flight.add(self, core.terms, info, simulator.rewards(), state.uavs["breach"].sum(1))
+        def take(moves: Array, step: Step) -> None:
+            ended, last = step.terminated | step.truncated, _last_slot(step.info)
+            flight.add(self, terms, last, step.reward, last["cost"])
+            if restarted := "final_obs" in step.info:
+                finals = step.info["final_obs"]
+                step.info["final_obs"] = self._final_views(step.observation, finals, ended)
+            self._ended = ended & (not restarted)
+            self._read(step.observation, moves if stepped.all() else None)
+
+        def follow(simulator: Simulator) -> None:
+            flight.guide.follow(simulator.state)
+            info = simulator.objective.info if simulator.objective else simulator.uavs
+            flight.add(self, terms, info, simulator.rewards(), simulator.uavs["breach"].sum(1))
+
+        shortcut = unobserved(self.env, follow)
+        last = fly_period(self.env, lambda: slots - flight.flown, flight.steer, take, shortcut)
+        assert last
+        rewards, flight.held = flight.totals()[UAV_REWARD].mean(1) * stepped, None
+        _, _, terminated, truncated, info = last
+        if "final_obs" in info:
+            stepped = ~(terminated | truncated)
+            info = info | {"final_info": self._info(info["final_info"], ~stepped)}
+        return flight.look(), rewards, terminated, truncated, self._info(info, stepped)
 
     def _read(self, observations: Array, moves: Array | None = None) -> None:
         self._flying = False

@@ -18,6 +18,7 @@ from lawn_gym.support.checks import Array
 from lawn_gym.support.copying import CopiesDeeply
 from lawn_gym.world.pilot import PERIOD, Pilot, read_choices
 from lawn_gym.wrappers.base import check_unaltered, layers, warn_if_other
+from lawn_gym.wrappers.period import Step, fly_period
 from lawn_gym.wrappers.symmetry import FoldSymmetry, VectorFoldSymmetry
 
 _IN_STEP = "The copies of a batch take their turns together"
@@ -151,15 +152,17 @@ class Manoeuvres(_Piloted, gymnasium.Wrapper, RecordConstructorArgs):
             self._turn = _Turn(choices=choice)
         else:
             warn_if_other(self._turn.choices, choice)
-        turn, terminated, truncated = self._turn, False, False
-        while not (terminated or truncated or self._pilots.due()):
-            moves = self._pilots.fly()[0]
-            observation, reward, terminated, truncated, info = self.env.step(moves.copy())
+        turn, pilots = self._turn, self._pilots
+
+        def take(moves: Array, step: Step) -> None:
             self._latest = None
-            check_unaltered(self, _ALTERED, observation, moves)
-            turn.add(float(reward), info["cost"])
-            self._pilots.read(observation)
-            self._latest = None if terminated or truncated else info
+            check_unaltered(self, _ALTERED, step.observation, moves)
+            turn.add(float(step.reward), step.info["cost"])
+            pilots.read(step.observation)
+            self._latest = None if step.terminated or step.truncated else step.info
+
+        last = fly_period(self.env, lambda: not pilots.due(), lambda: pilots.fly()[0], take)
+        terminated, truncated, info = last[2:] if last else (False, False, info)
         self._turn, extended = None, self._info(info, turn.slots, turn.cost)
         return self._pilots.look()[0], turn.reward, terminated, truncated, extended
 
@@ -213,10 +216,10 @@ class VectorManoeuvres(_Piloted, VectorWrapper):
             self._turn = _Turn(np.zeros(self.num_envs), np.zeros(self.num_envs), 0, choices.copy())
         else:
             warn_if_other(self._turn.choices, choices)
-        turn, (terminated, truncated) = self._turn, np.zeros((2, self.num_envs), bool)
-        while not (self._ended or pilots.due()):
-            moves = pilots.fly()
-            observations, rewards, terminated, truncated, info = self.env.step(moves.copy())
+        turn = self._turn
+
+        def take(moves: Array, step: Step) -> None:
+            observations, rewards, terminated, truncated, info = step
             self._latest = None
             check_unaltered(self, _ALTERED, observations, moves)
             if (ended := terminated | truncated).any() and not ended.all():
@@ -224,6 +227,10 @@ class VectorManoeuvres(_Piloted, VectorWrapper):
             turn.add(rewards, info.get("final_info", info)["cost"])
             self._latest, self._ended = info, bool(ended[0])
             pilots.read(np.stack(info["final_obs"]) if "final_obs" in info else observations)
+
+        terminated, truncated = np.zeros((2, self.num_envs), bool)
+        if last := fly_period(self.env, lambda: not pilots.due(), pilots.fly, take):
+            observations, _, terminated, truncated, info = last
         self._turn, total, cost, slots = None, turn.reward, turn.cost, turn.slots
         if "final_obs" not in info:
             return pilots.look(), total, terminated, truncated, self._info(info, slots, cost)

@@ -31,9 +31,8 @@ _UNLIMITED = ("unl", "unlim", "unltd", "unlimited")
 
 class Limit(NamedTuple):
     metres: float  # NaN if it cannot be read
-    uncertainty: float | None = (
-        None  # None above the ground; else how far from an elevation it may be
-    )
+    # None above the ground; else how far from an elevation it may be.
+    uncertainty: float | None = None
     assumed: str = ""  # what it did not state
 
 
