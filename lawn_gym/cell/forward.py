@@ -53,7 +53,7 @@ class CellModel(ForwardModel):
         return 1
 
     def belief(self, blocks: Array) -> FleetBelief:
-        _, copies, uavs, _ = self._read(blocks)
+        _, copies, uavs, *_ = self._read(blocks)
         position, roots = uavs["estimated_position"].copy(), _roots(uavs)[..., :2, :2]
         return FleetBelief(
             position,
@@ -65,10 +65,9 @@ class CellModel(ForwardModel):
         )
 
     def guard(self, blocks: Array, moves: Array, deadline: Array) -> Array:
-        constants, copies, uavs, _ = self._read(blocks)
+        constants, copies, uavs, *_ = self._read(blocks)
         uavs["predicted_position"] = uavs["estimated_position"]
-        actions = np.ascontiguousarray(moves.reshape(len(moves), 2 * moves.shape[1]))
-        slot.aim(constants, np.arange(len(blocks)), copies, uavs, actions)
+        slot.aim(constants, np.arange(len(blocks)), copies, uavs, np.ascontiguousarray(moves))
         allowed = (uavs["predicted_position"] - uavs["estimated_position"]) / constants[0]["reach"]
         return np.where(deadline[..., None], allowed, moves)
 
@@ -94,7 +93,7 @@ class CellModel(ForwardModel):
     def _place(self, state: State, indices: Array, covariance: Array, station: Array) -> None:
         state.uavs["factor"][..., :3] = np.linalg.cholesky(covariance)[..., _ROWS[:3], _COLUMNS[:3]]
 
-    def _share(self, state: State, indices: Array, no_actions: Array) -> dict[str, Array]:
+    def _share(self, state: State, indices: Array) -> dict[str, Array]:
         _allocate(state.constants, state.uavs)
         found = {name: state.uavs[name] for name in ("outage_capacity", "power", "bandwidth")}
         return found | {"station": np.zeros(state.uavs.shape, np.int64)}

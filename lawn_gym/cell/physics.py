@@ -9,6 +9,7 @@ from lawn_gym.cell.outage.grid import make_grid
 from lawn_gym.cell.scenario import Scenario, check_reachable
 from lawn_gym.cell.validity import warn_if_far, warn_if_untested
 from lawn_gym.support.checks import Array, choose
+from lawn_gym.world.layout import Actions
 from lawn_gym.world.physics import Physics, State
 from lawn_gym.world.scenario import MAX_DISTANCE, per_uav
 
@@ -56,24 +57,26 @@ class CellPhysics(Physics):
         warn_if_far(self.scenario, "positions", starts)
 
     def begin(self, state: State, indices: Array, starts: Array, destinations: Array) -> None:
-        constants, copies, uavs, blocks = state
+        constants, copies, uavs, blocks, _ = state
         slot.begin(constants, indices, starts, destinations, copies, uavs, blocks)
 
-    def promise(self, state: State, indices: Array, actions: Array) -> None:
-        if actions.shape[1]:
-            slot.aim(state.constants, indices, state.copies, state.uavs, actions)
+    def promise(self, state: State, indices: Array, actions: Actions) -> None:
+        if actions.moves is not None:
+            slot.aim(state.constants, indices, state.copies, state.uavs, actions.moves)
         self.promise_links(state, indices)
 
     def promise_links(self, state: State, indices: Array) -> None:
-        constants, copies, uavs, _ = state
+        constants, copies, uavs, *_ = state
         slot.promise_by_sectors(constants, self.grid, indices, copies, uavs)
         if self.reward == "exact":
             slot.promise_exactly(constants, indices, copies, uavs)
 
-    def fly(self, state: State, indices: Array, actions: Array) -> None:
-        constants, copies, uavs, blocks = state
-        slot.fly(constants, indices, copies, uavs, actions, blocks)
+    def fly(self, state: State, indices: Array, actions: Actions) -> None:
+        """One kernel plays the rest of the slot. A user's tracker overwrites its update."""
+        constants, copies, uavs, blocks, _ = state
+        slot.fly(constants, indices, copies, uavs, actions.allocation, blocks)
 
-    def risk(self, uavs: Array, generator: np.random.Generator) -> Array:
+    def risk(self, state: State, copy: int, generator: np.random.Generator) -> Array:
+        uavs = state.uavs[copy]
         slot.exact_risks(self.constants, uavs, out := np.empty(len(uavs)))
         return out

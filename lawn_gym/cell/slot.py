@@ -99,13 +99,13 @@ def begin(
 
 
 @kernel
-def aim(constants: Array, indices: Array, copies: Array, uavs: Array, actions: Array) -> None:
-    """Turn actions into predicted positions."""
+def aim(constants: Array, indices: Array, copies: Array, uavs: Array, moves: Array) -> None:
+    """Turn moves into predicted positions."""
     for i in indices:
         c = constants[i]
         for k in range(uavs.shape[1] if copies[i].slots_left else 0):
             uav = uavs[i, k]
-            u, v = actions[i, 2 * k], actions[i, 2 * k + 1]
+            u, v = moves[i, k, 0], moves[i, k, 1]
             scale = c.reach / max(abs(u), abs(v), 1.0)  # so that no square overflows
             x, y = uav.estimated_position[0], uav.estimated_position[1]
             variance = covariance.position_variance(covariance.load(uav.factor))
@@ -169,6 +169,13 @@ def adopt(c: Record, uav: Record, factor: covariance.Factor, correction: motion.
 
 
 @inner
+def carry(uav: Record, quality: float) -> None:
+    """Score the link at its true quality."""
+    uav.rate = shannon.rate(quality, uav.power, uav.bandwidth)
+    uav.outage = uav.rate < uav.outage_capacity
+
+
+@inner
 def _fly(c: Record, uav: Record, age: int) -> None:
     """Move the truth, score the link, take the echo, and predict the next covariance."""
     key = derive(uav.key, age + 1)
@@ -181,9 +188,8 @@ def _fly(c: Record, uav: Record, age: int) -> None:
     store(uav.prior_error, error)
 
     quality = channel.true_quality(c, channel.bearing_cosine(at[0], at[1]), x, y, uav.altitude)
-    uav.rate = shannon.rate(quality, uav.power, uav.bandwidth)
     uav.outage_capacity = shannon.rate(uav.quality, uav.power, uav.bandwidth)
-    uav.outage = uav.rate < uav.outage_capacity
+    carry(uav, quality)
     a, b, d = factor[0], factor[1], factor[2]
     uav.position_covariance[0, 0], uav.position_covariance[1, 1] = a * a, b * b + d * d
     uav.position_covariance[0, 1] = uav.position_covariance[1, 0] = a * b
@@ -205,9 +211,9 @@ def _fly(c: Record, uav: Record, age: int) -> None:
 
 @kernel
 def fly(
-    constants: Array, indices: Array, copies: Array, uavs: Array, actions: Array, blocks: Array
+    constants: Array, indices: Array, copies: Array, uavs: Array, entries: Array, blocks: Array
 ) -> None:
-    """Allocate, fly and observe. Actions longer than 2K carry the allocation."""
+    """Allocate, fly and observe. `entries` is `Actions.allocation`."""
     count = uavs.shape[1]
     workspace, rows = make_workspace(count), make_workspace(count)
     quality, power, bandwidth = rows[0], rows[1], rows[2]
@@ -215,10 +221,9 @@ def fly(
         c, copy = constants[i], copies[i]
         if not copy.slots_left:
             continue
-        if actions.shape[1] > 2 * count:
-            entries = actions[i, 2 * count :]
-            from_action(entries[:count], c.min_power_share, c.max_power_share, power)
-            from_action(entries[count:], c.min_bandwidth_share, c.max_bandwidth_share, bandwidth)
+        if entries.shape[1]:
+            from_action(entries[i, 0], c.min_power_share, c.max_power_share, power)
+            from_action(entries[i, 1], c.min_bandwidth_share, c.max_bandwidth_share, bandwidth)
         else:
             for k in range(count):
                 quality[k] = uavs[i, k].quality

@@ -30,6 +30,13 @@ def _realise(constants: Array, uavs: Array) -> None:
 
 
 @kernel
+def _carry(indices: Array, uavs: Array, qualities: Array) -> None:
+    for row, i in enumerate(indices):
+        for k in range(uavs.shape[1]):
+            kernels.carry(uavs[i, k], qualities[row, k])
+
+
+@kernel
 def _update(constants: Array, copies: Array, uavs: Array, corrections: Array) -> None:
     for i in range(uavs.shape[0]):
         c = constants[i]
@@ -101,12 +108,12 @@ class CellStages(Stages):
         return np.maximum(state.uavs["quality"], 0.0)
 
     def realise(self, slot: RealiseSlot) -> tuple[Array, Array]:
-        (constants, _, uavs, _), _ = self._stage(slot, "true_position")
+        (constants, _, uavs, *_), _ = self._stage(slot, "true_position")
         _realise(constants, uavs)
         return uavs["quality"].copy(), np.ones(uavs.shape, bool)
 
     def update(self, slot: UpdateSlot) -> tuple[Array, Array]:
-        (constants, copies, uavs, _), _ = self._stage(slot, *self.measured)
+        (constants, copies, uavs, *_), _ = self._stage(slot, *self.measured)
         uavs["factor"], corrections = _factor(slot.covariance), np.empty((*uavs.shape, 4))
         _update(constants, copies, uavs, corrections)
         return corrections, self.covariance(uavs)
@@ -125,11 +132,10 @@ class CellStages(Stages):
         root[..., _ROWS, _COLUMNS] = uavs["factor"]
         return root @ root.swapaxes(-1, -2)
 
-    def sense(self, state: State, indices: Array, actions: Array) -> None:
-        # One kernel plays the whole slot, for speed. `adopt` overwrites the update that it made.
-        self.physics.fly(state, indices, actions)
+    def carry(self, state: State, indices: Array, quality: Array) -> None:
+        _carry(indices, state.uavs, quality)
 
     def adopt(self, state: State, indices: Array, correction: Array, covariance: Array) -> None:
-        constants, copies, uavs, blocks = state
+        constants, copies, uavs, blocks, _ = state
         correction, factors = map(np.ascontiguousarray, (correction, _factor(covariance)))
         _adopt(constants, indices, copies, uavs, blocks, correction, factors)

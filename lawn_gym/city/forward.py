@@ -10,13 +10,14 @@ from lawn_gym.city.model.propagation import has_line_of_sight, locate
 from lawn_gym.city.model.radar import tracking
 from lawn_gym.city.model.vectors import load, store
 from lawn_gym.city.navigation import routes
-from lawn_gym.city.observation.block import FEATURES, named, stretch
+from lawn_gym.city.observation.block import COMMON, RADIO, stretch
 from lawn_gym.city.policies.base import CityPolicy
 from lawn_gym.city.slot import allocation, kernels
 from lawn_gym.city.slot.physics import CityPhysics
 from lawn_gym.maths.compiled import kernel
 from lawn_gym.support.checks import Array
 from lawn_gym.world.forward import FleetBelief, ForwardModel
+from lawn_gym.world.layout import NO_ACTIONS
 from lawn_gym.world.physics import Physics, State
 
 
@@ -101,8 +102,8 @@ class CityModel(ForwardModel):
         uavs, state.copies["slots_left"] = state.uavs, self._slots_left(blocks)
         for name in ("estimated_position", "velocity", "destination", "station", "candidates"):
             uavs[name] = fleets[name]
-        if blocks.shape[2] > FEATURES:
-            feature: Any = named(blocks.astype(np.float32, order="C"))["silence"]
+        if RADIO in self._policy.layout.observes:
+            feature: Any = self._policy.layout.part(blocks, RADIO)["silence"]
             uavs["silence"] = np.rint(stretch(feature, 1.0) / self.scenario.slot_duration)
         roots = self._posterior_roots(fleets["covariance"], state.copies["slots_left"])
         uavs["error"] = (roots @ draws[..., None])[..., 0]
@@ -127,20 +128,20 @@ class CityModel(ForwardModel):
         return covariances
 
     def _slots_left(self, blocks: Array) -> Array:
-        share = named(blocks[:, 0].astype(np.float32, order="C"))["time_left"].astype(float)
+        share = self._policy.layout.part(blocks[:, 0], COMMON)["time_left"].astype(float)
         return np.rint(share.clip(0, 1) * self.scenario.num_slots).astype(np.int64)
 
     def _place(self, state: State, indices: Array, covariance: Array, station: Array) -> None:
-        c, copies, uavs, _ = state
+        c, copies, uavs, *_ = state
         uavs["covariance"][..., :3, :3], uavs["station"] = covariance, station
         if self.physics.balanced:  # It starts from some station, as an episode does.
             unserved = np.flatnonzero((station < 0).any(1))
-            kernels.choose_links(c, unserved, copies, uavs, np.zeros((len(uavs), 0)))
+            kernels.choose_links(c, unserved, copies, uavs, NO_ACTIONS.allocation)
 
-    def _share(self, state: State, indices: Array, no_actions: Array) -> dict[str, Array]:
-        c, copies, uavs, _ = state
+    def _share(self, state: State, indices: Array) -> dict[str, Array]:
+        c, copies, uavs, *_ = state
         if not self.physics.shared:
-            allocation.allocate(c, indices, copies, uavs, no_actions)
+            allocation.allocate(c, indices, copies, uavs, NO_ACTIONS.allocation)
         _score(c, uavs)
         names = "outage_capacity", "power", "bandwidth", "station", "sinr", "beam_width"
         found = {name: uavs[name] for name in (*names, "line_of_sight")}

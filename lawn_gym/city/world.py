@@ -213,7 +213,7 @@ class City(World):
     def fold(self, observation: Array, layout: Layout) -> tuple[Array, Array]:
         from lawn_gym.city.observation.symmetry import fold
 
-        return fold(observation, layout.features)
+        return fold(observation, layout)
 
     def unfold(self, action: Array, frames: Array) -> Array:
         from lawn_gym.city.observation.symmetry import unfold

@@ -1,65 +1,52 @@
 """One slot of a batch, in which a user's hooks stand in for some stages."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from lawn_gym.envs.hooks import Hooks
-from lawn_gym.maths import shannon
-from lawn_gym.maths.compiled import kernel
 from lawn_gym.support.checks import Array
+from lawn_gym.tasks import world_of
 from lawn_gym.world.draws import Draws
-from lawn_gym.world.interface import World
+from lawn_gym.world.layout import Actions
 from lawn_gym.world.physics import Physics, State
 from lawn_gym.world.records import PromiseSlot, RealiseSlot, UpdateSlot
 from lawn_gym.world.stages import Stages
 
-# Runs its argument on each physics and some of its copies, over threads.
-Spread = Callable[[Callable[[Physics, Array], None]], None]
+# The hooks' method that stands in for each stage.
+_METHODS = {"promise": "promise", "realise": "realise", "track": "update"}
 # Each method has random numbers of its own, so that a promise cannot foresee the fading.
 _PROMISE, _REALISE, _UPDATE = range(3)
-
-
-@kernel
-def _to_rates(qualities: Array, power: Array, bandwidth: Array) -> None:
-    for i in range(qualities.shape[0]):
-        for k in range(qualities.shape[1]):
-            qualities[i, k] = shannon.rate(qualities[i, k], power[i, k], bandwidth[i, k])
 
 
 class HookedSlot:
     """Hooks run in the calling thread, once for each scenario that is being played."""
 
-    def __init__(self, hooks: Hooks, state: State, before: State) -> None:
+    def __init__(
+        self, hooks: Hooks, state: State, before: State, playing: Sequence[Physics] = ()
+    ) -> None:
         """`before` is a copy of `state`, which stays as the slot found it."""
         self.hooks, self.state, self.before = hooks, state, before
+        self._members: dict[Physics, list[int]] = {}
+        for i, physics in enumerate(playing):
+            if state.copies["slots_left"][i]:
+                self._members.setdefault(physics, []).append(i)
 
-    def play(
-        self, world: World, playing: Sequence[Physics], spread: Spread, actions: Array
-    ) -> None:
-        state, hooks = self.state, self.hooks
-        members: dict[Physics, list[int]] = {}
-        for i in np.flatnonzero(state.copies["slots_left"]).tolist():
-            members.setdefault(playing[i], []).append(i)
+    def replaces(self, stage: str) -> bool:
+        return stage in _METHODS and self.hooks.replaces(_METHODS[stage])
 
-        def each(method: str, stage: Callable[[Stages, Array], None]) -> None:
-            for physics, indices in members.items() if hooks.replaces(method) else ():
-                stage(world.stages(physics), np.array(indices))
+    def play(self, stage: str, actions: Actions) -> None:
+        for physics, indices in self._members.items():
+            stages = world_of(physics.scenario).stages(physics)
+            getattr(self, stage)(stages, np.array(indices), actions)
 
-        if not hooks.replaces("promise"):
-            spread(lambda physics, indices: physics.promise(state, indices, actions))
-        each("promise", lambda stages, indices: self.promise(stages, indices, actions))
-        if hooks.replaces("update"):
-            spread(lambda physics, indices: world.stages(physics).sense(state, indices, actions))
-        else:
-            spread(lambda physics, indices: physics.fly(state, indices, actions))
-        each("realise", self._realise)
-        each("update", self._update)
+    def check(self) -> None:
+        state = self.state
         if not (np.isfinite(state.blocks).all() and np.isfinite(state.uavs["rate"]).all()):
             raise ValueError("The hooks' answers overflow the model. Check their units.")
 
-    def promise(self, stages: Stages, indices: Array, actions: Array) -> None:
+    def promise(self, stages: Stages, indices: Array, actions: Actions) -> None:
         for _ in stages.promising(self.state, indices, actions):
             told = self._tell(stages, indices, _PROMISE, "epsilon", *stages.promised)
             axes = told["predicted_position"].shape[-1]
@@ -67,20 +54,12 @@ class HookedSlot:
             slot = PromiseSlot(position_covariance=spread, **told)
             self.state.uavs["quality"][indices] = self.hooks.quality("promise", slot)
 
-    def _realise(self, stages: Stages, indices: Array) -> None:
+    def realise(self, stages: Stages, indices: Array, _: Actions) -> None:
         names = "true_position", "power", "bandwidth", *stages.realised
-        slot, uavs = RealiseSlot(**self._tell(stages, indices, _REALISE, *names)), self.state.uavs
-        rate = self.hooks.quality("realise", slot)
-        if "sinr" in (uavs.dtype.names or ()):
-            uavs["sinr"][indices] = np.maximum(rate, 0) * slot.power / slot.bandwidth
-        _to_rates(rate, uavs["power"][indices], uavs["bandwidth"][indices])
-        rate = self._field("airtime", indices, 1.0) * (stages.link_efficiency * rate)
-        uavs["rate"][indices], uavs["outage"][indices] = (
-            rate,
-            rate < uavs["outage_capacity"][indices],
-        )
+        slot = RealiseSlot(**self._tell(stages, indices, _REALISE, *names))
+        stages.carry(self.state, indices, self.hooks.quality("realise", slot))
 
-    def _update(self, stages: Stages, indices: Array) -> None:
+    def track(self, stages: Stages, indices: Array, _: Actions) -> None:
         told = self._tell(stages, indices, _UPDATE, "power", "bandwidth", *stages.measured)
         before = self.before.uavs[indices]
         move = told["predicted_position"] - before["estimated_position"]
@@ -95,14 +74,7 @@ class HookedSlot:
         return {name: uavs[name][indices] for name in ("predicted_position", *names)} | {
             "copies": indices.copy(),
             "index": index,
-            "station": self._field("station", indices, 0),
+            **stages.network(self.state, indices),
             "random": Draws(uavs["key"][indices], index.copy(), stream),
             "_stages": stages,
         }
-
-    def _field(self, name: str, indices: Array, otherwise: float) -> Array:
-        """A field that a world with one station and no handovers lacks."""
-        uavs = self.state.uavs
-        if name in (uavs.dtype.names or ()):
-            return uavs[name][indices]
-        return np.full((len(indices), uavs.shape[1]), otherwise)

@@ -15,12 +15,14 @@ from lawn_gym.envs import threads
 from lawn_gym.envs.hooked import HookedSlot
 from lawn_gym.envs.hooks import Hooks
 from lawn_gym.envs.objective import LazyInfo, Objective
+from lawn_gym.envs.playing import most_reward, play_slot
 from lawn_gym.envs.running import Watch
 from lawn_gym.maths.compiled import kernel
 from lawn_gym.maths.noise import seed_key
 from lawn_gym.support.checks import Array, finite
 from lawn_gym.tasks import world_of
 from lawn_gym.world.forward import FleetBelief, ForwardModel
+from lawn_gym.world.layout import Actions
 from lawn_gym.world.physics import State
 from lawn_gym.world.scenario import MAX_DISTANCE
 
@@ -148,7 +150,7 @@ class Model:
             hooks.reset(np.arange(len(places)))
             stages = world_of(model.scenario).stages(model.physics)
 
-            def promise(state: State, indices: Array, actions: Array) -> None:
+            def promise(state: State, indices: Array, actions: Actions) -> None:
                 HookedSlot(hooks, state, state).promise(stages, indices, actions)
 
             return model.links(places, spreads, serving, promise)
@@ -188,11 +190,12 @@ class Model:
             blocks, sequences = given
             new = np.r_[True, (blocks[1:] != blocks[:-1]).any((1, 2))]
             rows = new.cumsum() - 1  # Sequences that share an observation share its reading.
-            constants, copies, uavs = (a[rows] for a in model.restore(blocks[new], draws)[:3])
-            uavs["key"] = keys
-            state = State(constants, copies, uavs, np.zeros(blocks.shape, np.float32))
+            state = model.restore(blocks[new], draws).take(rows)
+            state.uavs["key"] = keys
             objective = rules.objective and rules.objective.private(of_batch)
-            return _fly(model, rules._replace(objective=objective), state, sequences)
+            return _fly(
+                model, rules._replace(objective=objective), state, sequences, self._allocation
+            )
 
         inputs = {"observation": (blocks[..., None, :, :], 2), "actions": (sequences, 2)}
         return self._map(work, inputs, own_axes=1)
@@ -294,33 +297,29 @@ def _simulators(core: Any) -> list[Any]:
     return list(dict.fromkeys(core.get_attr("_simulator")))
 
 
-def _fly(model: ForwardModel, rules: _Rules, state: State, sequences: Array) -> dict[str, Array]:
+def _fly(
+    model: ForwardModel, rules: _Rules, state: State, sequences: Array, allocation: str
+) -> dict[str, Array]:
     """Play `sequences`, (copies, T, action size), from this state."""
-    physics, uavs, indices = model.physics, state.uavs, np.arange(len(sequences))
+    physics, uavs, layout = model.physics, state.uavs, model.scenario.layout
+    hooks, objective = rules.hooks, rules.objective
+    indices, shape = np.arange(len(sequences)), sequences.shape[:2]
     uavs["predicted_position"] = uavs["true_position"] = uavs["estimated_position"]
-    fields = {name: uavs[name] for name in _PATHS if name in physics.step_info}
-    shape, (_, hooks, objective) = sequences.shape[:2], rules
+    fields = {name: physics.view(state, name) for name in _PATHS if name in physics.step_info}
     paths = {name: np.empty(shape + field.shape[1:], field.dtype) for name, field in fields.items()}
-    rewards, most = np.zeros(shape), np.inf if hooks and hooks.replaces("promise") else 1.0
-    # An action that allocates picks among the stations of the observation, so it needs one.
-    allocates = sequences.shape[2] > uavs["predicted_position"][0].size
+    rewards, playing = np.zeros(shape), [physics] * len(indices)
     if hooks:
         hooks.reset(indices)
     for t in range(shape[1]):
-        actions, running = np.ascontiguousarray(sequences[:, t]), state.copies["slots_left"] > 0
-        if hooks:
-            before = State(state.constants, *(array.copy() for array in state[1:]))
-            world, playing = world_of(model.scenario), [physics] * len(indices)
-            slot = HookedSlot(hooks, state, before)
-            slot.play(world, playing, lambda stage: stage(physics, indices), actions)
-        else:
-            physics.promise(state, indices, actions)
-            (physics.fly if allocates else physics.fly_unobserved)(state, indices, actions)
+        running = state.copies["slots_left"] > 0
+        actions = layout.split_actions(sequences[:, t], uavs.shape[1], allocation)
+        hooked = HookedSlot(hooks, state, state.take(indices), playing) if hooks else None
+        play_slot(state, actions, lambda work: work(physics, indices), False, hooked)
         for name, field in fields.items():
             paths[name][:, t] = field
-        earned = np.minimum(state.copies["least_capacity"] / physics.ceiling, most)
+        earned = np.minimum(state.copies["least_capacity"] / physics.ceiling, most_reward(hooks))
         if objective and running.any():
-            read = functools.partial(physics.info, uavs)
+            read = functools.partial(physics.info, state)
             objective.score(LazyInfo(physics.step_info, read), uavs.shape)
             earned = objective.rewards
         rewards[running, t] = earned[running]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from types import MappingProxyType
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,12 +13,13 @@ from lawn_gym.envs.cities import draw_city
 from lawn_gym.envs.hooked import HookedSlot
 from lawn_gym.envs.hooks import Hooks
 from lawn_gym.envs.objective import LazyInfo, Objective
+from lawn_gym.envs.playing import most_reward, play_slot
 from lawn_gym.envs.running import Running
 from lawn_gym.maths.noise import derive, seed_key
 from lawn_gym.support.checks import Array, choose, finite, whole
 from lawn_gym.tasks import world_of
 from lawn_gym.world.layout import ALLOCATIONS
-from lawn_gym.world.physics import COPY, Physics, State, Terms, migrated
+from lawn_gym.world.physics import COPY, Physics, State, Terms, migrated, pointing, tile
 from lawn_gym.world.scenario import BaseScenario
 
 MAX_BATCH_UAVS = 1 << 22
@@ -72,6 +74,7 @@ class Simulator:
 
     hooks: Hooks | None = None
     objective: Objective | None = None
+    records: Mapping[str, Array] = MappingProxyType({})
     observer: Observer | None = None
     cities: Sequence[int] | None = None  # If set, each episode draws its city from these seeds.
     _before: State | None = None  # With a user's code, the state that the last slot began from.
@@ -186,6 +189,7 @@ class Simulator:
             self.copies["key"][i], self.copies["episode"][i] = key, 1
             with np.errstate(over="ignore"):  # Keys are meant to wrap round.
                 self.uavs["key"][i] = derive(derive(key, 0), uavs)
+            self.playing[i].reseed(self.state, np.array([i]))
 
     def step(self, actions: Array, observed: bool = True) -> None:
         """Play one slot in each unfinished copy. `actions` comes from `Layout.read_actions`."""
@@ -193,22 +197,15 @@ class Simulator:
         if self.observer:
             self.observer.see()
 
-    def _step(self, actions: Array, observed: bool) -> None:
+    def _step(self, flat: Array, observed: bool) -> None:
         state = self.state
-
-        def play(physics: Physics, indices: Array) -> None:
-            physics.promise(state, indices, actions)
-            (physics.fly if observed else physics.fly_unobserved)(state, indices, actions)
-
+        actions = self.layout.split_actions(flat, self.uavs.shape[1], self.allocation)
         if self.hooks is None and self.objective is None:
-            return self._spread(play)
+            return play_slot(state, actions, self._spread, observed, None)
         self._before = before = self._backup()
         with self._undoing():
-            if self.hooks:
-                slot = HookedSlot(self.hooks, state, before)
-                slot.play(self.world, self.playing, self._spread, actions)
-            else:
-                self._spread(play)
+            hooked = HookedSlot(self.hooks, state, before, self.playing) if self.hooks else None
+            play_slot(state, actions, self._spread, observed, hooked)
             if self.objective:
                 self.objective.score(LazyInfo(self.holders, self.info), self.uavs.shape)
 
@@ -230,24 +227,22 @@ class Simulator:
 
     def plain_rewards(self) -> Array:
         """The smallest capacity over the ceiling, whatever the objective."""
-        return np.minimum(self.copies["least_capacity"] / self.terms.ceilings, self._most())
+        return np.minimum(
+            self.copies["least_capacity"] / self.terms.ceilings, most_reward(self.hooks)
+        )
 
     def reward_of(self, index: int) -> float:
         """One copy's. It spares a single environment the overhead of arrays."""
         if self.objective:
             return float(self.objective.rewards[index])
         least = self.copies["least_capacity"][index]
-        return min(float(least / self.terms.ceilings[index]), self._most())
-
-    def _most(self) -> float:
-        """The solver's last digit could pass the ceiling. A user's promise may truly beat it."""
-        return np.inf if self.hooks and self.hooks.replaces("promise") else 1.0
+        return min(float(least / self.terms.ceilings[index]), most_reward(self.hooks))
 
     def finished(self) -> Array:
         return self.copies["slots_left"] == 0
 
     def info(self, names: Iterable[str], index: int | slice = slice(None)) -> dict[str, Any]:
-        return self.playing[0].info(self.uavs[index], names)
+        return self.playing[0].info(self.state, names, index)
 
     def first_info(self) -> dict[str, Any]:
         """All of the first copy's. Finding each field anew would cost a tenth of a small step."""
@@ -264,10 +259,10 @@ class Simulator:
     def _backup(self) -> State:
         """The state, in the last backup's arrays. As bytes, records copy several times faster."""
         state = self.state
-        saved = self._before[1:] if self._before else [np.empty_like(a) for a in state[1:]]
-        for spare, array in zip(saved, state[1:], strict=True):
-            spare.view(np.uint8)[...] = array.view(np.uint8)
-        return State(state.constants, *saved)
+        spare = self._before or state.take(np.arange(len(self.copies)))
+        for saved, array in zip(spare.changing(), state.changing(), strict=True):
+            saved.view(np.uint8)[...] = array.view(np.uint8)
+        return spare
 
     def _spread(self, work: Callable[[Physics, Array], None]) -> None:
         """Run `work` over the threads, on lists of copies that cover the batch."""
@@ -291,7 +286,8 @@ class Simulator:
         try:
             yield
         except BaseException:  # Ctrl-C comes most often in a slow hook.
-            for array, saved in zip(self.state[1:], (self._before or self.state)[1:], strict=True):
+            before = self._before or self.state
+            for array, saved in zip(self.state.changing(), before.changing(), strict=True):
                 array[...] = saved
             raise
 
@@ -319,7 +315,9 @@ class Simulator:
             return np.array(values)[index]
 
         constants = gather([physics.constants[0] for physics in places])
-        self.state = State(constants, self.copies, self.uavs, self.blocks)
+        self._make_room(list(places))
+        pointing(constants, self.records)
+        self.state = State(constants, self.copies, self.uavs, self.blocks, self.records)
         self.terms = Terms(self.allocation, constants, gather([p.ceiling for p in places]))
         self._lengths = gather([physics.scenario.num_slots for physics in places])
         self._starts = gather([physics.starts for physics in places])
@@ -329,13 +327,26 @@ class Simulator:
         # The entries of `info`, each with the copies that have it.
         names = dict.fromkeys(name for physics in places for name in physics.step_info)
         self.holders = {name: gather([name in p.step_info for p in places]) for name in names}
-        self._views = [(n, self.uavs[0][self.playing[0].sums.get(n, n)]) for n in names]
+        self._views = [(n, self.playing[0].view(self.state, n)[0]) for n in names]
         # Those that have a value before an episode's first slot.
         self.reset_info = {name for physics in places for name in physics.reset_info}
         # Copies with equal tables go through the kernels in one call.
         leaders = {physics.tables: physics for physics in places}
         led = gather([places[leaders[physics.tables]] for physics in places])
         self._groups = [(p, np.flatnonzero(led == places[p])) for p in leaders.values()]
+
+    def _make_room(self, playing: list[Physics]) -> None:
+        """Give each record as many columns as any copy needs. New ones are neutral."""
+        records = {}
+        for name in playing[0].records:
+            row, old = max((p.records[name] for p in playing), key=len), self.records.get(name)
+            if old is not None and old.shape[1] == len(row) and old.dtype == row.dtype:
+                records[name] = old
+                continue
+            records[name], self._before = tile(row, len(self.copies)), None
+            if old is not None:
+                records[name][:, : old.shape[1]] = migrated(old, row.dtype)[:, : len(row)]
+        self.records = records
 
     def _read_starts(
         self, positions: object, chosen: Array, waiting: Mapping[int, Physics]

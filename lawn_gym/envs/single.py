@@ -73,7 +73,6 @@ class LawnEnv(EnvBase, gymnasium.Env[Array, Any]):
         self._draw_from(cities, fields)
         self.observation_space = self.layout.observation_space(self.num_uavs)
         self.action_space = self.layout.action_space(self.num_uavs, allocation)
-        self._action_shape = tuple(self.action_space.shape or ())
         self._slots_left = 0
         self._seeded_from: np.random.Generator | None = None
         self._viewer: BaseViewer | None = None
@@ -111,7 +110,7 @@ class LawnEnv(EnvBase, gymnasium.Env[Array, Any]):
         if not self._slots_left:
             simulator.require_started()
             raise ResetNeeded("The episode has ended. Call reset() before the next step.")
-        self._actions = simulator.layout.read_actions(action, self._action_shape, self.num_uavs)
+        self._actions = simulator.layout.read_actions(action, (), self.num_uavs, self.allocation)
         simulator.step(self._actions[None])
         self._slots_left -= 1
         info = simulator.first_info()

@@ -132,8 +132,8 @@ class LawnVectorEnv(EnvBase, VectorEnv):
             raise ResetNeeded(
                 'Some copies have ended. Reset them with options={"reset_mask": ...}.'
             )
-        shape = tuple(self.action_space.shape or ())
-        self._actions = self.layout.read_actions(actions, shape, self.num_uavs)
+        batch = (self.num_envs,)
+        self._actions = self.layout.read_actions(actions, batch, self.num_uavs, self.allocation)
         simulator.step(self._actions)
         rewards = np.where(restarted, 0.0, simulator.rewards())
         terminated = simulator.finished() & ~restarted

@@ -59,7 +59,7 @@ class _Recorder:
         self.slots.append(Slot(reward, info, simulator.objective_info(0) | more))
         self.numbers.append(objective.means() if objective else {})
         if self.sampler:
-            self.sampler.see(simulator.uavs[0])
+            self.sampler.see(simulator.state)
 
     def allow(self, scenarios: Mapping[int, Any]) -> dict[int, Any]:
         scored = self._simulator.playing[0].scenario

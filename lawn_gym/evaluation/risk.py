@@ -11,7 +11,7 @@ from scipy import special, stats
 
 from lawn_gym.evaluation.statistics import LEAST_EPISODES, TOLERANCE, interval
 from lawn_gym.support.checks import Array
-from lawn_gym.world.physics import Physics
+from lawn_gym.world.physics import Physics, State
 
 # The shares of slots in which an honest filter's NEES passes its two quantiles.
 TAILS = {"nees_tail_1e-2": 1e-2, "nees_tail_1e-3": 1e-3}
@@ -33,11 +33,11 @@ class Sampler:
         self._stride = min(max(_STRIDE, slots * count // _MOST_LINKS), slots)
         self._wait, self._risks = int(self._generator.integers(self._stride)), list[Array]()
 
-    def see(self, uavs: Array) -> None:
+    def see(self, state: State) -> None:
         if not self._wait:
             # A slot without airtime promises nothing, so it cannot fail.
-            promised = uavs["outage_capacity"] > 0
-            self._risks.append(self._physics.risk(uavs, self._generator) * promised)
+            promised = state.uavs["outage_capacity"][0] > 0
+            self._risks.append(self._physics.risk(state, 0, self._generator) * promised)
         self._wait = (self._wait - 1) % self._stride
 
     def means(self) -> list[float] | None:

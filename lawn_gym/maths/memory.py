@@ -59,6 +59,13 @@ def pointer(name: str, array: Array) -> tuple[int, ...]:
     return (array.ctypes.data, *array.shape, 0, 0, 0)[: POINTER.shape[0]]
 
 
+def row_pointers(name: str, rows: Array) -> Array:
+    """The `pointer` to each row."""
+    pointers = np.tile(pointer(name, rows[0]), (len(rows), 1)) if len(rows) else np.zeros((0, 5))
+    pointers[:, 0] += np.arange(len(rows)) * rows.strides[0]
+    return pointers
+
+
 def on_stack(length: int, dtype: Any = np.float64) -> Callable[[], Array]:
     """A function for compiled code, which gives an empty array that lasts until its caller ends."""
     kind = types.Array(numba.from_dtype(np.dtype(dtype)), 1, "C")

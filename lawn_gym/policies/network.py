@@ -218,12 +218,20 @@ class Trained(Policy):
         count, axes = self.scenario.num_uavs, self.layout.axes
         flat = blocks.reshape(len(blocks), count * self.layout.features)
         actions = self._network(flat, self._world, self.layout)
-        if actions.shape[1] > axes * count:
+        if self._gives_all:
             return actions
         moves = actions.reshape(-1, count, axes)
         moves[..., :2] /= np.maximum(np.linalg.norm(moves[..., :2], axis=-1, keepdims=True), 1)
         entries = self._allocator.allocate(blocks, moves) if self.allocation == "agent" else []
         return np.concatenate([moves.reshape(actions.shape), *entries], axis=1)
+
+    @functools.cached_property
+    def _gives_all(self) -> bool:
+        """Whether it was trained to allocate, which only its last layer tells."""
+        return (
+            self.allocation == "agent"
+            and self._network.shapes(self.scenario.num_uavs)[1] == self.action_space.shape
+        )
 
     @functools.cached_property
     def _allocator(self) -> Policy:

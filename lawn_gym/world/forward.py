@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lawn_gym.support.checks import Array
+from lawn_gym.world.layout import NO_ACTIONS, Actions
 from lawn_gym.world.physics import COPY, Physics, State
 
-Promise = Callable[[State, Array, Array], None]  # as `Physics.promise`
+Promise = Callable[[State, Array, Actions], None]  # as `Physics.promise`
 
 
 class FleetBelief(NamedTuple):
@@ -46,9 +47,8 @@ class ForwardModel(ABC):
         state, indices = self._blank(*positions.shape[:2]), np.arange(len(positions))
         state.uavs["predicted_position"] = positions
         self._place(state, indices, covariance, station)
-        no_actions = np.zeros((len(positions), 0))
-        (promise or self.physics.promise)(state, indices, no_actions)
-        return self._share(state, indices, no_actions)
+        (promise or self.physics.promise)(state, indices, NO_ACTIONS)
+        return self._share(state, indices)
 
     @abstractmethod
     def guard(self, blocks: Array, moves: Array, deadline: Array) -> Array:
@@ -63,7 +63,7 @@ class ForwardModel(ABC):
         """Write what a promise needs beside the predicted positions."""
 
     @abstractmethod
-    def _share(self, state: State, indices: Array, no_actions: Array) -> dict[str, Array]:
+    def _share(self, state: State, indices: Array) -> dict[str, Array]:
         """Allocate on the promises, and return what `links` does."""
 
     def _blank(self, count: int, num_uavs: int) -> State:
@@ -73,9 +73,9 @@ class ForwardModel(ABC):
         copies["slots_left"] = self.scenario.num_slots
         for name, values in physics.fleet.items():
             uavs[name] = values[:num_uavs]
-        # As bytes, records copy several times faster.
-        constants = np.tile(physics.constants.view(np.uint8), count).view(physics.constants.dtype)
-        return State(constants, copies, uavs, np.empty(0))
+        constants, records = physics.tiled(count)
+        blocks = np.empty((0, num_uavs, self.scenario.layout.features), np.float32)
+        return State(constants, copies, uavs, blocks, records)
 
     def _destinations(self, places: Array) -> Array:
         return np.where(self.scenario.destinations is None, np.nan, places)

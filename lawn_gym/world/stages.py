@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from lawn_gym.support.checks import Array
+from lawn_gym.world.layout import Actions
 from lawn_gym.world.physics import COPY, State
 from lawn_gym.world.records import Defaults, Slot
 
@@ -17,26 +18,27 @@ class Stages(Defaults):
     # Those that `PromiseSlot` and `RealiseSlot` pass on, beyond what they have in every world.
     promised: tuple[str, ...] = ()
     realised: tuple[str, ...] = ()
-    link_efficiency = 1.0  # the share of Shannon's rate that a link reaches
 
-    def promising(self, state: State, indices: Array, actions: Array) -> Iterator[None]:
+    def promising(self, state: State, indices: Array, actions: Actions) -> Iterator[None]:
         """As `Physics.promise`, but it yields whenever a hook is to make the promise."""
         self.physics.promise(state, indices, actions)
         yield
 
-    # With a tracker, `sense` and `adopt` stand in for `Physics.fly`.
+    def network(self, state: State, indices: Array) -> dict[str, Array]:
+        """What every record is told of the stations. By default, one serves all."""
+        return {"station": np.zeros((len(indices), state.uavs.shape[1]), np.int64)}
+
+    @abstractmethod
+    def carry(self, state: State, indices: Array, quality: Array) -> None:
+        """Score the links of these copies at a hook's true `quality`."""
 
     @abstractmethod
     def covariance(self, uavs: Array) -> Array:
         """The coming slot's Mᵖ, (..., D, D)."""
 
     @abstractmethod
-    def sense(self, state: State, indices: Array, actions: Array) -> None:
-        """Allocate, fly, score and take the echoes."""
-
-    @abstractmethod
     def adopt(self, state: State, indices: Array, correction: Array, covariance: Array) -> None:
-        """End the slot with this update. `indices` lists only copies that played it."""
+        """Stand in for `Physics.track` with this update, in copies that have played the slot."""
 
     def _stage(self, slot: Slot, *names: str) -> tuple[State, Array]:
         """A state for the kernels that holds only these arrays of the record, and all its rows."""
@@ -47,6 +49,5 @@ class Stages(Defaults):
             uavs[name] = values
         for name in ("predicted_position", *names):
             uavs[name] = getattr(slot, name)
-        return State(np.repeat(physics.constants, count), copies, uavs, np.empty(0)), np.arange(
-            count
-        )
+        constants, records = physics.tiled(count)
+        return State(constants, copies, uavs, np.empty(0), records), np.arange(count)

@@ -57,6 +57,10 @@ def warn_if_other(held: Array, given: Array) -> None:
 class InWorld(CopiesDeeply):
     """Asks once, since the copies may live in other processes."""
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        vars(self).pop("_layout", None)  # A release's had no groups.
+
     @functools.cached_property
     def _world(self) -> World:
         return common(self, "world")

@@ -4,8 +4,9 @@ import numpy as np
 from scipy import optimize
 
 from lawn_gym.city.slot import kernels, shared_band
-from lawn_gym.city.slot.physics import NO_ACTIONS, CityPhysics
+from lawn_gym.city.slot.physics import CityPhysics
 from lawn_gym.envs.vector import LawnVectorEnv
+from lawn_gym.world.layout import NO_ACTIONS
 from lawn_gym.world.physics import COPY, State
 from tests.city import radio_twin
 from tests.city.twin import Radio, length, unit

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import lawn_gym
 from lawn_gym import CityScenario
 from lawn_gym.city.maps import cache
-from lawn_gym.city.observation.block import RADII, named
+from lawn_gym.city.observation.block import RADII
 from lawn_gym.wrappers import FoldSymmetry
 from tests.city.twin import Radio, length
 from tests.helpers import assert_same, rollout
@@ -219,7 +219,7 @@ def test_block_says_what_is_around_the_estimate():
     env = gym.make(CITY, corridor=[60, 60], max_building_height=55, hysteresis=0)
     scenario, radio = env.unwrapped.scenario, Radio(env.unwrapped.scenario)
     flight = rollout(env, lambda _: np.zeros(18))
-    blocks = named(flight["observation"].reshape(250, 6, -1))
+    blocks = env.unwrapped.layout.named(flight["observation"].reshape(250, 6, -1))
     points, zones = flight["estimated_position"], scenario.site.discs
 
     def level(points):

@@ -11,7 +11,6 @@ from lawn_gym.city.maps.site import centres
 from lawn_gym.city.maps.tables import shadows_of
 from lawn_gym.city.model.flight.energy import propulsion_power
 from lawn_gym.city.model.link import antenna
-from lawn_gym.city.observation.block import named
 from lawn_gym.city.slot import constants
 from tests.city.sampling import PLACES, compare
 from tests.city.twin import CityTwin, Radio, max_min, product_noise, unit
@@ -127,7 +126,7 @@ def test_among_many_stations_the_block_offers_the_best_two_others():
         gains = radio.true_quality(here, here)
         gains[np.arange(6), info["station"]] = 0
         ways = radio.stations[np.argsort(-gains)[:, :2], :2] - here[:, None, :2]
-        shown = named(observation.reshape(6, -1))["station_way"][:, 1:]
+        shown = env.unwrapped.layout.named(observation.reshape(6, -1))["station_way"][:, 1:]
         np.testing.assert_allclose(unit(shown), unit(ways), atol=1e-5)
 
 

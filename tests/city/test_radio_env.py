@@ -9,7 +9,7 @@ import pytest
 import lawn_gym
 from lawn_gym import CityScenario
 from lawn_gym.city.coverage.area import LIMITS, CoverageMap
-from lawn_gym.city.observation.block import COMPASS, named
+from lawn_gym.city.observation.block import COMPASS
 from lawn_gym.city.tasks import RADIO
 from lawn_gym.wrappers import FoldSymmetry
 from tests.city.radio_twin import amplitude_law
@@ -134,7 +134,7 @@ def test_the_block_ends_with_the_radio():
     env = gym.make("LAWN-CityDenied-v1", num_stations=3, corridor=[72, 80])
     flight, radio = rollout(env, lambda _: np.zeros(18)), Radio(env.unwrapped.scenario)
     blocks, heard = (
-        named(flight["observation"].reshape(250, 6, -1)),
+        env.unwrapped.layout.named(flight["observation"].reshape(250, 6, -1)),
         flight["listeners"][..., 0] >= 0,
     )
     assert_same(np.rint(8 ** blocks["beam_width"]), flight["beam_width"])
@@ -172,7 +172,9 @@ def test_the_block_ends_with_the_radio():
 
 def test_folding_turns_the_ring_of_interference():
     plain, folded = gym.make(CITY), FoldSymmetry(gym.make(CITY))
-    blocks = [named(env.reset(seed=1)[0].reshape(6, -1)) for env in (plain, folded)]
+    blocks = [
+        env.unwrapped.layout.named(env.reset(seed=1)[0].reshape(6, -1)) for env in (plain, folded)
+    ]
     assert (blocks[0]["ring_interference"] != blocks[1]["ring_interference"]).any()
     for before, after in zip(*blocks, strict=True):  # It goes with the ring of qualities.
         pairs = [

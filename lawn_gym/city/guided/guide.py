@@ -10,7 +10,7 @@ from lawn_gym.city.guided.rays import RAYS
 from lawn_gym.city.navigation.routes import Routes
 from lawn_gym.city.navigation.situation import SITUATION
 from lawn_gym.city.navigation.survey import attach_survey
-from lawn_gym.city.observation.block import BOUND, FEATURES, named
+from lawn_gym.city.observation.block import BOUND, COMMON, RADIO
 from lawn_gym.city.policies.base import warn_of_map
 from lawn_gym.city.scenario import CityScenario
 from lawn_gym.city.slot.constants import make_tables
@@ -51,7 +51,7 @@ class CityGuide(Guide):
         if scenarios != self._scenarios:
             self._load_maps(scenarios, blocks.shape[:2])
         self._blocks, fleets = np.array(blocks, np.float32, order="C"), self._fleets
-        common = named(np.ascontiguousarray(self._blocks[..., :FEATURES]))
+        common = self._plain.part(self._blocks, COMMON)
         warn_of_map(steering.read(self._constants, common, fleets), fleets)
         moved = ~(abs(fleets["destination"] - self._routed) < _SAME_PLACE).all((1, 2))
         for routes, copies in self._groups if moved.any() else ():
@@ -66,9 +66,9 @@ class CityGuide(Guide):
         return self._fleets["slots_left"][:, 0].copy()
 
     def look(self) -> Array:
-        views, plain = np.zeros(self._fleets.shape, view.VIEW), named(self._blocks)
+        views, plain = np.zeros(self._fleets.shape, view.VIEW), self._plain.named(self._blocks)
         view.look(self._constants, self._fleets, plain["promised"].copy(), views)
-        for name in view.COPIED if self._blocks.shape[2] > FEATURES else ():
+        for name in view.COPIED if RADIO in self._plain.observes else ():
             views["own"][name] = plain[name]
         return views[..., None].view(np.float32)
 
@@ -89,4 +89,4 @@ class CityGuide(Guide):
         self._groups = [(m.routes, members[s]) for s, m in used.items() if m.routes]
         # The destinations that the UAVs' tables of detours lead to.
         self._fleets, self._routed = np.zeros(shape, SITUATION), np.full((*shape, 3), np.nan)
-        self._scenarios = scenarios
+        self._scenarios, self._plain = scenarios, scenarios[0].layout

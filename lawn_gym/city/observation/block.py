@@ -6,8 +6,6 @@ Every vector is in the map's axes. docs/city.md gives the table.
 import math
 from typing import Any
 
-import numpy as np
-
 from lawn_gym.city.model.vectors import (
     Matrix,
     Vector,
@@ -20,7 +18,7 @@ from lawn_gym.city.model.vectors import (
 )
 from lawn_gym.maths.compiled import Record, inner
 from lawn_gym.support.checks import Array
-from lawn_gym.world.layout import Layout
+from lawn_gym.world.layout import Layout, group
 
 STATIONS, NEIGHBOURS, BEARINGS = 3, 3, 8
 RADII = (16.0, 48.0, 128.0)  # of the rings, in m
@@ -84,27 +82,35 @@ _RADIO_FIELDS: dict[str, Any] = {
     "silence": (),
     "beam_width": (),
 }
-BLOCK, RADIO_BLOCK = (
-    np.dtype([(name, "f4", shape) for name, shape in fields.items()], align=True)
-    for fields in (_FIELDS, _FIELDS | _RADIO_FIELDS)
+COMMON = group(
+    "common",
+    _FIELDS,
+    vectors=(
+        *("position", "velocity", "way", "lean", "station_way", "neighbour_way"),
+        *("neighbour_velocity", "encounter_way", "obstacle_way", "zone_way"),
+    ),
+    rings=("ring_quality", "ring_load", "ring_coming_load"),
 )
-FEATURES, RADIO_FEATURES = BLOCK.itemsize // 4, RADIO_BLOCK.itemsize // 4
+RADIO = group("radio", _RADIO_FIELDS, rings=("ring_interference",))
+BLOCK, _RADIO_PART = COMMON.dtype, RADIO.dtype
+_COMMON_END, _RADIO_END = COMMON.size, COMMON.size + RADIO.size
 
 
 def make_layout(radio: bool, widths: bool) -> Layout:
     allocates = ("power", "bandwidth", "station", *["width"] * widths)
-    return Layout(RADIO_FEATURES if radio else FEATURES, BOUND, 3, allocates)
-
-
-def named(blocks: Array) -> Array:
-    """Contiguous float32 blocks (..., features) as records (...) over the same memory."""
-    return blocks.view(BLOCK if blocks.shape[-1] == FEATURES else RADIO_BLOCK)[..., 0]
+    groups = (COMMON, RADIO) if radio else (COMMON,)
+    return Layout(sum(group.size for group in groups), BOUND, 3, allocates, observes=groups)
 
 
 @inner
 def common_part(block: Array) -> Record:
-    """One block of either size as a record of BLOCK, so that one compiled kernel serves both."""
-    return block[:FEATURES].view(BLOCK)[0]
+    """Of a block of any size, so that one compiled kernel serves all."""
+    return block[:_COMMON_END].view(BLOCK)[0]
+
+
+@inner
+def radio_part(block: Array) -> Record:
+    return block[_COMMON_END:_RADIO_END].view(_RADIO_PART)[0]
 
 
 @inner

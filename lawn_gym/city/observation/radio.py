@@ -1,4 +1,4 @@
-"""The kernel that writes the end of a longer block: interference, echoes and the beam's width."""
+"""The kernel that writes a block's radio group: interference, echoes and the beam's width."""
 
 import math
 
@@ -16,6 +16,7 @@ from lawn_gym.city.observation.block import (
     DOUBLINGS,
     RADII,
     STATIONS,
+    radio_part,
     squash,
 )
 from lawn_gym.maths.compiled import Record, inner, kernel
@@ -87,8 +88,8 @@ def _sum_inrs(c: Record, fleet: Array, points: Probes, around: Array, group: Arr
 
 
 @kernel
-def observe_radio(constants: Array, indices: Array, uavs: Array, records: Array) -> None:
-    """`records` holds the blocks by name, (copies, K). `observe` has set the `candidates`."""
+def observe_radio(constants: Array, indices: Array, uavs: Array, out: Array) -> None:
+    """`out` is (copies, K, features). `observe` has set the `candidates`."""
     count = uavs.shape[1]
     points = probes.make_probes(count * _POINTS, 1, 1)
     around, group = np.empty((count, _POINTS), _PROBE), np.empty(count, np.int64)
@@ -97,7 +98,7 @@ def observe_radio(constants: Array, indices: Array, uavs: Array, records: Array)
         if c.shared_band:
             _sum_inrs(c, uavs[i], points, around, group)
         for k in range(count):
-            uav, block = uavs[i, k], records[i, k]
+            uav, block = uavs[i, k], radio_part(out[i, k])
             for j in range(_POINTS):
                 level = _level(1 + around[k, j].inr) if c.shared_band else 0.0
                 if j < BEARINGS:

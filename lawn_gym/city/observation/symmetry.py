@@ -4,28 +4,31 @@ The turn is a multiple of 45°, which maps the rings onto themselves. A frame ho
 those turns, and the sign of the mirror.
 """
 
+import functools
 import math
 
 import numpy as np
 
-from lawn_gym.city.observation.block import BEARINGS, RADIO_BLOCK, RADIO_FEATURES
+from lawn_gym.city.observation.block import BEARINGS, COMMON
 from lawn_gym.maths.compiled import kernel
 from lawn_gym.support.checks import Array
+from lawn_gym.world.layout import Layout
 
 _STEP = 2 * math.pi / BEARINGS
-_PLACES = np.arange(RADIO_FEATURES, dtype=np.float32).view(RADIO_BLOCK)[0]
+_PLACES = np.arange(COMMON.size, dtype=np.float32).view(COMMON.dtype)[0]
 _WAY, _ELLIPSE = int(_PLACES["way"][0]), int(_PLACES["ellipse"][0])
 
 
-def _firsts(*names: str) -> Array:
-    return np.concatenate([_PLACES[name][..., 0].ravel() for name in names]).astype(np.int64)
+@functools.cache
+def _firsts(layout: Layout) -> tuple[Array, Array]:
+    """Where each vector and each ring begins in a block."""
+    places = layout.named(np.arange(layout.features, dtype=np.float32))
 
+    def firsts(kind: str) -> Array:
+        names = (name for group in layout.observes for name in getattr(group, kind))
+        return np.concatenate([places[name][..., 0].ravel() for name in names]).astype(np.int64)
 
-_VECTORS = _firsts(
-    *("position", "velocity", "way", "lean", "station_way"),
-    *("neighbour_way", "neighbour_velocity", "encounter_way", "obstacle_way", "zone_way"),
-)
-_RINGS = _firsts("ring_quality", "ring_load", "ring_coming_load", "ring_interference")
+    return firsts("vectors"), firsts("rings")
 
 
 @kernel
@@ -48,10 +51,11 @@ def _fold(blocks: Array, vectors: Array, rings: Array, out: Array, frames: Array
                 folded[first + j] = block[first + (turns + sign * j) % BEARINGS]
 
 
-def fold(observation: Array, features: int) -> tuple[Array, Array]:
+def fold(observation: Array, layout: Layout) -> tuple[Array, Array]:
+    features = layout.features
     blocks = np.ascontiguousarray(observation, np.float32).reshape(-1, features)
     folded, frames = blocks.copy(), np.empty((len(blocks), 2))
-    _fold(blocks, _VECTORS, _RINGS[features > _RINGS], folded, frames)
+    _fold(blocks, *_firsts(layout), folded, frames)
     count = observation.shape[-1] // features
     return folded.reshape(observation.shape), frames.reshape(*observation.shape[:-1], count, 2)
 

@@ -8,7 +8,7 @@ import numpy as np
 from lawn_gym.city.navigation.guard import keep_clear
 from lawn_gym.city.navigation.routes import Routes
 from lawn_gym.city.navigation.situation import SITUATION, read_fleets
-from lawn_gym.city.observation.block import DOUBLINGS, FEATURES, named
+from lawn_gym.city.observation.block import COMMON, DOUBLINGS, RADIO
 from lawn_gym.city.policies.objectives import IWS
 from lawn_gym.city.policies.sharing import allocation_entries
 from lawn_gym.city.slot import constants
@@ -41,7 +41,7 @@ class CityPolicy(Policy):
         }
 
     def allocate(self, blocks: Array, moves: Array) -> list[Array]:
-        out = np.empty((len(self.layout.allocates), *blocks.shape[:2]))
+        out = np.zeros((len(self.layout.allocates), *blocks.shape[:2]))
         moves = np.ascontiguousarray(moves, np.float64)
         allocation_entries(self._constants, self.scheme, self._read(blocks), moves, out)
         return list(out)
@@ -67,10 +67,10 @@ class CityPolicy(Policy):
         for name, values in self._fleet.items():
             fleets[name] = values
         fleets["quantile"] = np.sqrt(-2 * np.log(self._fleet["epsilon"]) / 3)
-        common = named(blocks[..., :FEATURES].astype(np.float32, order="C"))
+        common = self.layout.part(blocks, COMMON)
         warn_of_map(read_fleets(self._constants, common, fleets), fleets)
         if self.scenario.num_widths > 1:
-            doublings = np.rint(DOUBLINGS * named(blocks.astype(np.float32))["beam_width"])
+            doublings = np.rint(DOUBLINGS * self.layout.part(blocks, RADIO)["beam_width"])
             fleets["beam_width"] = 2 ** doublings.clip(0, self.scenario.num_widths - 1)
         return fleets
 

@@ -37,7 +37,7 @@ def allocation_entries(
             store(uav.predicted_position, point)
             uav.station, uav.beam_width, qualities[k] = link
             stations[k], out[STATION, i, k] = link.station, PICKS[rank]
-            if len(out) > WIDTH:
+            if c.widest > 1:
                 out[WIDTH, i, k] = width_entry(c, link.width)
         even_powers(c, fleets[i])
         for k in range(count if scheme != PCRB_MIN else 0):

@@ -1,30 +1,13 @@
-"""The parts of one copy's action: K moves, and then K entries for each thing that it allocates."""
+"""The groups in which an agent allocates. One copy's `entries` are (groups, K), or empty."""
 
 import math
 
-from lawn_gym.city.model.vectors import Vector, load
 from lawn_gym.maths.compiled import Record, inner
 from lawn_gym.support.checks import Array
 
-AXES = 3
 POWER, BANDWIDTH, STATION, WIDTH = range(4)
 # The station entries that pick the first, second and third station of a block.
 PICKS = (0.0, 1.0, -1.0)
-
-
-@inner
-def move(action: Array, k: int) -> Vector:
-    return load(action[AXES * k :])
-
-
-@inner
-def allocates(action: Array, count: int) -> bool:
-    return len(action) > AXES * count
-
-
-@inner
-def entry(action: Array, count: int, part: int, k: int) -> float:
-    return action[(AXES + part) * count + k]
 
 
 @inner
@@ -34,11 +17,11 @@ def picked(station_entry: float) -> int:
 
 
 @inner
-def width_of(c: Record, action: Array, count: int, k: int) -> int:
+def width_of(c: Record, entries: Array, k: int) -> int:
     """An entry of 0 or less takes the narrowest beam, 1 the widest, and the rest lie evenly."""
-    if len(action) <= (AXES + WIDTH) * count:
+    if c.widest == 1:
         return 1
-    part = min(max(entry(action, count, WIDTH, k), 0.0), 1.0)
+    part = min(max(entries[WIDTH, k], 0.0), 1.0)
     return 1 << int(part * math.log2(c.widest) + 0.5)
 
 

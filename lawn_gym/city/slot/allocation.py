@@ -9,7 +9,7 @@ from lawn_gym.city.model.link import balance
 from lawn_gym.city.model.link.promise import BEST_WIDTH, CandidateLink, promise
 from lawn_gym.city.model.link.resources import budget_for, station_members
 from lawn_gym.city.model.vectors import load
-from lawn_gym.city.slot.actions import BANDWIDTH, POWER, allocates, entry
+from lawn_gym.city.slot.actions import BANDWIDTH, POWER
 from lawn_gym.city.slot.kernels import hand_over
 from lawn_gym.city.slot.state import belief_at, set_link
 from lawn_gym.maths.compiled import Record, inner, kernel
@@ -67,8 +67,8 @@ def make_share_scratch(count: int) -> ShareScratch:
 
 
 @inner
-def allocate_stations(c: Record, fleet: Array, action: Array, scratch: ShareScratch) -> None:
-    """Each station's power and bandwidth: max-min, unless the action says otherwise."""
+def allocate_stations(c: Record, fleet: Array, entries: Array, scratch: ShareScratch) -> None:
+    """Each station's power and bandwidth: max-min, unless there are `entries`."""
     (workspace, rows, stations, members), count = scratch, len(fleet)
     for k in range(count):
         stations[k] = fleet[k].station
@@ -78,12 +78,12 @@ def allocate_stations(c: Record, fleet: Array, action: Array, scratch: ShareScra
             continue
         given, power, bandwidth = rows[0, :load], rows[1, :load], rows[2, :load]
         limits = budget_for(c, load)
-        if allocates(action, count):
+        if len(entries):
             for j in range(load):
-                given[j] = entry(action, count, POWER, members[j])
+                given[j] = entries[POWER, members[j]]
             from_action(given, limits.min_power_share, limits.max_power_share, power)
             for j in range(load):
-                given[j] = entry(action, count, BANDWIDTH, members[j])
+                given[j] = entries[BANDWIDTH, members[j]]
             from_action(given, limits.min_bandwidth_share, limits.max_bandwidth_share, bandwidth)
         else:
             for j in range(load):
@@ -95,8 +95,8 @@ def allocate_stations(c: Record, fleet: Array, action: Array, scratch: ShareScra
 
 
 @kernel
-def allocate(constants: Array, indices: Array, copies: Array, uavs: Array, actions: Array) -> None:
+def allocate(constants: Array, indices: Array, copies: Array, uavs: Array, entries: Array) -> None:
     scratch = make_share_scratch(uavs.shape[1])
     for i in indices:
         if copies[i].slots_left:
-            allocate_stations(constants[i], uavs[i], actions[i], scratch)
+            allocate_stations(constants[i], uavs[i], entries[i], scratch)

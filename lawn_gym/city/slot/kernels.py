@@ -25,7 +25,7 @@ from lawn_gym.city.model.vectors import (
     store_matrix,
     trace,
 )
-from lawn_gym.city.slot.actions import STATION, allocates, entry, move, picked, width_of
+from lawn_gym.city.slot.actions import STATION, picked, width_of
 from lawn_gym.city.slot.state import belief_at, realise, set_link
 from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.maths.noise import derive, normal_pair
@@ -41,8 +41,8 @@ def _slot_key(c: Record, copy: Record, uav: Record) -> np.uint64:
 
 
 @kernel
-def aim(constants: Array, indices: Array, copies: Array, uavs: Array, actions: Array) -> None:
-    """Turn actions into predicted positions."""
+def aim(constants: Array, indices: Array, copies: Array, uavs: Array, moves: Array) -> None:
+    """Turn moves into predicted positions."""
     for i in indices:
         c = constants[i]
         for k in range(uavs.shape[1] if copies[i].slots_left else 0):
@@ -52,7 +52,7 @@ def aim(constants: Array, indices: Array, copies: Array, uavs: Array, actions: A
                 c,
                 position,
                 (uav.velocity[0], uav.velocity[1]),
-                autopilot.wanted_velocity(c, move(actions[i], k)),
+                autopilot.wanted_velocity(c, load(moves[i, k])),
                 load(uav.destination),
                 autopilot.time_allowed(c, copies[i].slots_left - 1, math.sqrt(trace(covariance))),
             )
@@ -73,19 +73,19 @@ def hand_over(c: Record, uav: Record, link: CandidateLink) -> None:
 
 @kernel
 def choose_links(
-    constants: Array, indices: Array, copies: Array, uavs: Array, actions: Array
+    constants: Array, indices: Array, copies: Array, uavs: Array, entries: Array
 ) -> None:
-    """Choose each UAV's station and width, and promise a quality. Longer actions choose both."""
+    """Choose each UAV's station and width, unless `entries` do, and promise a quality."""
     count = uavs.shape[1]
     for i in indices:
-        c, action = constants[i], actions[i]
+        c = constants[i]
         for k in range(count if copies[i].slots_left else 0):
             uav = uavs[i, k]
             belief = belief_at(uav, load(uav.predicted_position))
-            if allocates(action, count):
-                station = uav.candidates[picked(entry(action, count, STATION, k))]
+            if entries.shape[1]:
+                station = uav.candidates[picked(entries[i, STATION, k])]
                 station = station if station >= 0 else uav.station
-                width = width_of(c, action, count, k)
+                width = width_of(c, entries[i], k)
                 link = promise(c, station, width, belief)
             else:
                 link = associate(c, uav.station, belief)

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from lawn_gym.city.observation.block import FEATURES, named
+from lawn_gym.city.observation.block import RADIO
 from lawn_gym.city.observation.kernel import observe
 from lawn_gym.city.observation.radio import observe_radio
 from lawn_gym.city.scenario import CityScenario, flyable, validity
 from lawn_gym.city.slot import allocation, constants, kernels, shared_band
-from lawn_gym.city.slot.actions import AXES
 from lawn_gym.city.slot.risk import sampled_risk
 from lawn_gym.city.slot.start import begin
 from lawn_gym.city.slot.state import UAV
 from lawn_gym.support.checks import Array, choose
+from lawn_gym.world.layout import NO_ACTIONS, Actions
 from lawn_gym.world.physics import Physics, State
 
 STEP_INFO = (
@@ -24,7 +24,6 @@ RADIO_INFO = (
     *("sinr", "interference", "interfering_station", "interfering_uav", "beam_width", "searching"),
 )
 RESET_INFO = ("estimated_position", "true_position", "station")
-NO_ACTIONS = np.zeros((0, 0))
 
 
 class CityPhysics(Physics):
@@ -49,69 +48,62 @@ class CityPhysics(Physics):
             )
         )
         extra = () if scenario.destinations is None else ("destination",)
-        real = scenario.layout.features > FEATURES or scenario.rician_factor is not None
+        self._shows_radio = RADIO in scenario.layout.observes
+        real = self._shows_radio or scenario.rician_factor is not None
         self.step_info, self.reset_info = STEP_INFO + RADIO_INFO * real + extra, RESET_INFO + extra
 
     def check_starts(self, starts: Array) -> None:
         flyable.check(self.scenario, starts)
 
     def begin(self, state: State, indices: Array, starts: Array, destinations: Array) -> None:
-        c, copies, uavs, _ = state
+        c, copies, uavs, *_ = state
+        for name, row in self.records.items():
+            state.records[name][indices, : len(row)] = row
         begin(c, indices, starts, destinations, copies, uavs)
         if self.balanced:
             allocation.rebalance(c, indices, copies, uavs, True)
         self.bound_interference(state, indices, NO_ACTIONS, shared_band.EVEN)
-        self._observe(state, indices)
+        self.observe(state, indices, NO_ACTIONS)
 
     def promise(
-        self, state: State, indices: Array, actions: Array, powers: int = shared_band.ALLOCATED
+        self, state: State, indices: Array, actions: Actions, powers: int = shared_band.ALLOCATED
     ) -> None:
-        c, copies, uavs, _ = state
-        if actions.shape[1]:
-            kernels.aim(c, indices, copies, uavs, actions)
-        if self.balanced and actions.shape[1] <= AXES * uavs.shape[1]:  # moves alone
+        c, copies, uavs, *_ = state
+        if actions.moves is not None:
+            kernels.aim(c, indices, copies, uavs, actions.moves)
+        if self.balanced and not actions.allocates:
             allocation.rebalance(c, indices, copies, uavs, False)
         else:
-            kernels.choose_links(c, indices, copies, uavs, actions)
+            kernels.choose_links(c, indices, copies, uavs, actions.allocation)
         self.bound_interference(state, indices, actions, powers)
 
-    def fly(self, state: State, indices: Array, actions: Array) -> None:
-        self.sense(state, indices, actions)
-        self.track(state, indices)
-        self.conclude(state, indices)
-
-    def fly_unobserved(self, state: State, indices: Array, actions: Array) -> None:
-        self.sense(state, indices, actions)
-        self.track(state, indices)
-        kernels.advance(state.constants, indices, state.copies, state.uavs)
-
-    def risk(self, uavs: Array, generator: np.random.Generator) -> Array:
-        factor = self.scenario.rician_factor
-        return sampled_risk(self.constants, factor, uavs, generator)
-
-    def bound_interference(self, state: State, indices: Array, actions: Array, powers: int) -> None:
-        if self.shared:
-            shared_band.bound_interference(
-                state.constants, indices, state.copies, state.uavs, actions, powers
-            )
-
-    def sense(self, state: State, indices: Array, actions: Array) -> None:
-        c, copies, uavs, _ = state
+    def fly(self, state: State, indices: Array, actions: Actions) -> None:
+        c, copies, uavs, *_ = state
         if not self.shared:  # A shared band's promise needs the powers, so it has set them.
-            allocation.allocate(c, indices, copies, uavs, actions)
+            allocation.allocate(c, indices, copies, uavs, actions.allocation)
         kernels.fly(c, indices, copies, uavs)
         if self.shared:
             shared_band.apply_interference(c, indices, copies, uavs)
 
-    def track(self, state: State, indices: Array) -> None:
+    def track(self, state: State, indices: Array, actions: Actions) -> None:
         kernels.track(state.constants, indices, state.copies, state.uavs)
 
-    def conclude(self, state: State, indices: Array) -> None:
+    def advance(self, state: State, indices: Array, actions: Actions) -> None:
         kernels.advance(state.constants, indices, state.copies, state.uavs)
-        self._observe(state, indices)
 
-    def _observe(self, state: State, indices: Array) -> None:
-        c, copies, uavs, blocks = state
+    def observe(self, state: State, indices: Array, actions: Actions) -> None:
+        c, copies, uavs, blocks, _ = state
         observe(c, indices, copies, uavs, blocks)
-        if blocks.shape[2] > FEATURES:
-            observe_radio(c, indices, uavs, named(blocks))
+        if self._shows_radio:
+            observe_radio(c, indices, uavs, blocks)
+
+    def risk(self, state: State, copy: int, generator: np.random.Generator) -> Array:
+        constants, factor = state.constants[copy : copy + 1], self.scenario.rician_factor
+        return sampled_risk(constants, factor, state.uavs[copy], generator)
+
+    def bound_interference(
+        self, state: State, indices: Array, actions: Actions, powers: int
+    ) -> None:
+        if self.shared:
+            c, copies, uavs, *_ = state
+            shared_band.bound_interference(c, indices, copies, uavs, actions.allocation, powers)

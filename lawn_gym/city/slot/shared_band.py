@@ -61,7 +61,7 @@ def _lower_promises(c: Record, fleet: Array, inrs: Array, totals: Array) -> None
 
 @kernel
 def bound_interference(
-    constants: Array, indices: Array, copies: Array, uavs: Array, actions: Array, powers: int
+    constants: Array, indices: Array, copies: Array, uavs: Array, entries: Array, powers: int
 ) -> None:
     """Lower each promise by a bound on the interference within its ellipsoid.
 
@@ -79,7 +79,7 @@ def bound_interference(
             even_powers(c, fleet)
         _lower_promises(c, fleet, inrs, totals)
         if powers == ALLOCATED:
-            allocate_stations(c, fleet, actions[i], scratch)
+            allocate_stations(c, fleet, entries[i], scratch)
             _lower_promises(c, fleet, inrs, totals)
 
 

@@ -11,10 +11,11 @@ from lawn_gym.city.model.radar import echoes
 from lawn_gym.city.model.vectors import load, minus, store, store_matrix
 from lawn_gym.city.slot import allocation, kernels, shared_band
 from lawn_gym.city.slot.constants import tolerances
-from lawn_gym.city.slot.physics import NO_ACTIONS, CityPhysics
-from lawn_gym.city.slot.state import realise
+from lawn_gym.city.slot.physics import CityPhysics
+from lawn_gym.city.slot.state import carry, realise
 from lawn_gym.maths.compiled import kernel
 from lawn_gym.support.checks import Array
+from lawn_gym.world.layout import NO_ACTIONS, Actions
 from lawn_gym.world.physics import State
 from lawn_gym.world.records import PromiseSlot, RealiseSlot, UpdateSlot
 from lawn_gym.world.stages import Stages
@@ -27,6 +28,13 @@ def _realise(constants: Array, uavs: Array) -> None:
             uavs[i, k].true_quality = kernels.true_signal(constants[i], uavs[i, k])
             if not constants[i].shared_band:
                 realise(constants[i], uavs[i, k])
+
+
+@kernel
+def _carry(constants: Array, indices: Array, uavs: Array, qualities: Array) -> None:
+    for row, i in enumerate(indices):
+        for k in range(uavs.shape[1]):
+            carry(constants[i], uavs[i, k], max(qualities[row, k], 0.0))
 
 
 @kernel
@@ -66,19 +74,16 @@ class CityStages(Stages):
         return ("beam_width", "power") if self.physics.shared else ("beam_width",)
 
     @property
-    def link_efficiency(self) -> float:  # type: ignore[override]
-        return self.physics.scenario.link_efficiency
-
-    @property
     def stations(self) -> Array:
         return self.physics.scenario.site.stations
 
-    def promising(self, state: State, indices: Array, actions: Array) -> Iterator[None]:
+    def promising(self, state: State, indices: Array, actions: Actions) -> Iterator[None]:
         """On a shared band, it promises for even powers, allocates, and promises again."""
         self.physics.promise(state, indices, actions, shared_band.EVEN)
         yield
         if self.physics.shared:
-            allocation.allocate(state.constants, indices, state.copies, state.uavs, actions)
+            c, copies, uavs, *_ = state
+            allocation.allocate(c, indices, copies, uavs, actions.allocation)
             self.physics.bound_interference(state, indices, actions, shared_band.AS_THEY_ARE)
             yield
 
@@ -94,7 +99,7 @@ class CityStages(Stages):
 
     def realise(self, slot: RealiseSlot) -> tuple[Array, Array]:
         names = "station", "true_position", "power", "bandwidth", *self.realised
-        (c, copies, uavs, _), indices = self._link(slot, *names)
+        (c, copies, uavs, *_), indices = self._link(slot, *names)
         _realise(c, uavs)
         if self.physics.shared:
             shared_band.apply_interference(c, indices, copies, uavs)
@@ -120,7 +125,7 @@ class CityStages(Stages):
         uavs["listeners"] = np.take_along_axis(uavs["listeners"], order, 2)
         for name in Stages.measured:
             uavs[name] = np.take_along_axis(uavs[name], order[..., None], 2)
-        self.physics.track(state, indices)
+        self.physics.track(state, indices, NO_ACTIONS)
         return uavs["correction"].copy(), uavs["covariance"].copy()
 
     def measurement(self, slot: Any) -> tuple[Array, Array]:
@@ -145,10 +150,12 @@ class CityStages(Stages):
     def covariance(self, uavs: Array) -> Array:
         return uavs["covariance"].copy()
 
-    def sense(self, state: State, indices: Array, actions: Array) -> None:
-        self.physics.sense(state, indices, actions)
+    def network(self, state: State, indices: Array) -> dict[str, Array]:
+        return {"station": state.uavs["station"][indices]}
+
+    def carry(self, state: State, indices: Array, quality: Array) -> None:
+        _carry(state.constants, indices, state.uavs, quality)
 
     def adopt(self, state: State, indices: Array, correction: Array, covariance: Array) -> None:
         state.uavs["correction"][indices] = correction
         state.uavs["covariance"][indices] = covariance
-        self.physics.conclude(state, indices)

@@ -78,7 +78,13 @@ def set_link(c: Record, uav: Record, link: CandidateLink) -> None:
 @inner
 def realise(c: Record, uav: Record) -> None:
     """Carry data under the true `interference`. `true_quality` comes in as the signal's alone."""
-    uav.true_quality = quality = budget.channel_quality(c, uav.true_quality, 1 + uav.interference)
+    uav.true_quality = budget.channel_quality(c, uav.true_quality, 1 + uav.interference)
+    carry(c, uav, uav.true_quality)
+
+
+@inner
+def carry(c: Record, uav: Record, quality: float) -> None:
+    """Score the link at its true quality."""
     uav.sinr = quality * uav.power / uav.bandwidth
     uav.rate = uav.airtime * budget.rate(c, quality, uav.power, uav.bandwidth)
     uav.outage = uav.rate < uav.outage_capacity

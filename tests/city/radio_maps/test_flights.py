@@ -138,7 +138,7 @@ def test_jerky_flights_keep_the_promise_and_the_risk_agrees_with_counting(seed, 
 
     def watched(*actions):
         step(*actions)
-        risks.append(simulator.playing[0].risk(simulator.uavs[len(risks) % 48], generator))
+        risks.append(simulator.playing[0].risk(simulator.state, len(risks) % 48, generator))
 
     simulator.step = watched
     counted = jerky(envs, seed)["outage"].mean()
