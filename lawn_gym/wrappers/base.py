@@ -70,6 +70,10 @@ class InWorld(CopiesDeeply):
         return common(self, "num_uavs")
 
     @functools.cached_property
+    def _allocation(self) -> str:
+        return common(self, "allocation")
+
+    @functools.cached_property
     def _layout(self) -> Layout:
         return common(self, "layout")
 

@@ -14,7 +14,8 @@ from lawn_gym.wrappers.base import InWorld
 def _unfold(env: Any, action: Any, frames: Array | None) -> Any:
     if frames is None:  # The environment will ask for a reset.
         return action
-    action = env._layout.read_actions(action, env.action_space.shape, env._count)
+    batch = env.action_space.shape[:-1]
+    action = env._layout.read_actions(action, batch, env._count, env._allocation)
     return env._world.unfold(action, frames)
 
 
