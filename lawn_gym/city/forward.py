@@ -35,7 +35,7 @@ def _score(constants: Array, uavs: Array) -> None:
 @kernel
 def _predict(constants: Array, covariances: Array) -> None:
     for covariance in covariances:
-        tracking.predict(constants[0], covariance)
+        tracking.predict(constants[0], covariance, constants[0].process_noise)
 
 
 @kernel
@@ -81,7 +81,7 @@ class CityModel(ForwardModel):
         return len(self.scenario.site.stations)
 
     def belief(self, blocks: Array) -> FleetBelief:
-        fleets = self._policy._read(blocks)
+        fleets, _ = self._policy._read(blocks)
         return FleetBelief(
             fleets["estimated_position"],
             fleets["velocity"],
@@ -93,12 +93,13 @@ class CityModel(ForwardModel):
 
     def guard(self, blocks: Array, moves: Array, deadline: Array) -> Array:
         policy, velocities = self._policy, np.empty(moves.shape)
-        policy._route(fleets := policy._read(blocks))
+        fleets, policy._known = policy._read(blocks)
+        policy._route(fleets)
         _velocities(self.physics.constants, fleets, moves.copy(), deadline.copy(), velocities)
         return policy._as_moves(policy._cleared(fleets, velocities))
 
     def restore(self, blocks: Array, draws: Array) -> State:
-        state, fleets = self._blank(*blocks.shape[:2]), self._policy._read(blocks)
+        state, (fleets, known) = self._blank(*blocks.shape[:2]), self._policy._read(blocks)
         uavs, state.copies["slots_left"] = state.uavs, self._slots_left(blocks)
         for name in ("estimated_position", "velocity", "destination", "station", "candidates"):
             uavs[name] = fleets[name]
@@ -108,6 +109,8 @@ class CityModel(ForwardModel):
         roots = self._posterior_roots(fleets["covariance"], state.copies["slots_left"])
         uavs["error"] = (roots @ draws[..., None])[..., 0]
         uavs["covariance"] = self._predicted(roots @ roots.swapaxes(-1, -2))
+        for effect in self.physics.effects:
+            effect.restore(state, fleets, known.records)
         return state
 
     def _posterior_roots(self, covariance: Array, slots_left: Array) -> Array:

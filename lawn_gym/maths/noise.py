@@ -3,6 +3,7 @@
 A draw is a pure function of a key and an index, so no action, batch size or thread can shift it.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -14,6 +15,11 @@ def seed_key(seed: object) -> np.uint64:
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise ValueError(f"seed must be a whole number, 0 or more, not {seed!r}.")
     return np.uint64(np.random.SeedSequence(int(seed)).generate_state(1, np.uint64)[0])
+
+
+def allot(*counts: int) -> list[int]:
+    """The first index of each run of so many draws, and then the first that is free."""
+    return list(itertools.accumulate(counts, initial=0))
 
 
 @inner

@@ -39,7 +39,7 @@ def _replay(constants, model, fleet, positions, steps):
 def test_its_median_errors_of_tracking_and_link_stay_within(task, fields, factor, decibels):
     env = gym.make(task, **fields)
     planner = make("mpc", env)
-    fleet = planner._read(env.reset(seed=1)[0].reshape(1, 6, -1))[0]
+    fleet = planner._read(env.reset(seed=1)[0].reshape(1, 6, -1))[0][0]
     flight = helpers.rollout(env, make("iws", env), seed=1)
     steps = np.zeros((251, 6), rollout.STEP)
     model = planner._model._replace(stride=1)

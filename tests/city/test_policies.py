@@ -26,7 +26,7 @@ def fly(name, copies, task=CITY, settings=None, **fields):
 def test_a_block_reads_back_as_the_state():
     env = gym.make("LAWN-CityDenied-v0", corridor=[40, 90])
     flight = rollout(env, lambda _: np.tile([0.3, -0.2, -1], 6))
-    fleets = make("hover", env)._read(flight["observation"].reshape(250, 6, -1))
+    fleets = make("hover", env)._read(flight["observation"].reshape(250, 6, -1))[0]
     for name in ("estimated_position", "destination"):
         assert fleets[name] == pytest.approx(flight[name], abs=1e-3)
     assert_same(fleets["candidates"][..., 0], flight["station"])

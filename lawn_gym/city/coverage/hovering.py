@@ -7,7 +7,7 @@ import numpy as np
 from lawn_gym.city.model import propagation
 from lawn_gym.city.model.belief import error_radius
 from lawn_gym.city.model.ground import station_position
-from lawn_gym.city.model.link import antenna, budget, interference
+from lawn_gym.city.model.link import antenna, budget, interference, resources
 from lawn_gym.city.model.link.promise import CandidateLink, associate, station_gain
 from lawn_gym.city.model.propagation import has_line_of_sight, locate
 from lawn_gym.city.model.radar import echoes, tracking
@@ -34,8 +34,8 @@ def _settle(c: Record, uav: Record) -> float:
     """Run the filter to its fixed point. Returns the summed variance; infinite if there is none."""
     position = velocity = 0.0
     for _ in range(_MOST_SLOTS):
-        tracking.update(c, uav)
-        tracking.predict(c, uav.covariance)
+        tracking.update(c, uav, c.navigation_weight)
+        tracking.predict(c, uav.covariance, c.process_noise)
         before = position, velocity
         position = trace(load_matrix(uav.covariance))
         velocity = trace(load_matrix(uav.covariance[3:, 3:]))
@@ -93,7 +93,8 @@ def hover(constants: Array, uavs: Array, points: Array, results: Array) -> None:
                 link = associate(c, uav.station, belief)
                 ball = link.station, point, error_radius(belief)
                 noise = 1 + interference.interference_bound(c, uavs, 0, *ball)
-                airtime = 1 - c.search_cost * (c.search_side > 0 and not detected)
+                searching = 1.0 * (c.search_side > 0 and not detected)
+                airtime = resources.airtime(c, link.station, uav.tracking_share, 0.0, searching)
                 capacity = airtime * budget.full_rate(c, link.quality, noise)
             settled = link.station == uav.station and link.width == uav.beam_width
             if settled or capacity < result.capacity:

@@ -7,8 +7,8 @@ import numpy as np
 
 from lawn_gym.city.guided import steering, view
 from lawn_gym.city.guided.rays import RAYS
-from lawn_gym.city.navigation.routes import Routes
-from lawn_gym.city.navigation.situation import SITUATION
+from lawn_gym.city.navigation.routes import Routes, assign_no_routes
+from lawn_gym.city.navigation.situation import SITUATION, know
 from lawn_gym.city.navigation.survey import attach_survey
 from lawn_gym.city.observation.block import BOUND, COMMON, RADIO
 from lawn_gym.city.policies.base import warn_of_map
@@ -53,6 +53,7 @@ class CityGuide(Guide):
         self._blocks, fleets = np.array(blocks, np.float32, order="C"), self._fleets
         common = self._plain.part(self._blocks, COMMON)
         warn_of_map(steering.read(self._constants, common, fleets), fleets)
+        self._known = know(self._constants, self._plain, self._blocks, fleets)
         moved = ~(abs(fleets["destination"] - self._routed) < _SAME_PLACE).all((1, 2))
         for routes, copies in self._groups if moved.any() else ():
             if moved[copies].any():
@@ -89,4 +90,5 @@ class CityGuide(Guide):
         self._groups = [(m.routes, members[s]) for s, m in used.items() if m.routes]
         # The destinations that the UAVs' tables of detours lead to.
         self._fleets, self._routed = np.zeros(shape, SITUATION), np.full((*shape, 3), np.nan)
+        assign_no_routes(self._fleets)
         self._scenarios, self._plain = scenarios, scenarios[0].layout

@@ -84,7 +84,7 @@ def trace_ray(c: Record, uav: Record, move: Flat, points: Array) -> None:
             way = way_of(c, uav, position)
         point, surveyed = points[j], survey_at(c, position[0], position[1])
         if station != surveyed.runner_up or 10 ** (surveyed.lead / 10) > c.hysteresis:
-            station = np.int64(surveyed.best)
+            station = surveyed.best
         point.station, point.needed, point.slack = station, surveyed.height, slack
         store(point.position, position)
         lift(c, point, position[2])

@@ -1,7 +1,6 @@
 """What each UAV sees in guided flight. docs/guided.md gives the table."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -21,6 +20,13 @@ from lawn_gym.city.model.ground import MAX_STATIONS, station_position
 from lawn_gym.city.model.link import budget
 from lawn_gym.city.model.vectors import load
 from lawn_gym.city.navigation import script
+from lawn_gym.city.navigation.features import (
+    floats,
+    home_of,
+    in_route_frame,
+    write_company,
+    write_flight,
+)
 from lawn_gym.city.navigation.survey import survey_at
 from lawn_gym.city.observation.block import LONG, TALL, load_feature, squash
 from lawn_gym.maths.compiled import Record, inner, kernel
@@ -31,18 +37,14 @@ COPIED = ("interference", "echo_margin", "silence")
 _HEIGHTS = 3
 
 
-def _fields(names: str) -> list[Any]:
-    return [(name, "f4") for name in names.split()]
-
-
 OWN = np.dtype(
-    _fields("time_left slack way rise altitude deviation velocity_along velocity_left")
-    + _fields("station_along station_left centre_along centre_left")
-    + _fields("load ending_here ending_there at_home lead even_share capacity least_capacity")
-    + _fields(" ".join(COPIED))
+    floats("time_left slack way rise altitude deviation velocity_along velocity_left")
+    + floats("station_along station_left centre_along centre_left")
+    + floats("load ending_here ending_there at_home lead even_share capacity least_capacity")
+    + floats(" ".join(COPIED))
 )
-LINK = np.dtype(_fields("gain received caused"))
-AHEAD = np.dtype([("link", LINK), *_fields("load changed climb slack")])
+LINK = np.dtype(floats("gain received caused"))
+AHEAD = np.dtype([("link", LINK), *floats("load changed climb slack")])
 RAY = np.dtype([("ahead", AHEAD, POINTS), ("turn", "f4")])
 VIEW = np.dtype([("own", OWN), ("heights", LINK, (_HEIGHTS, POINTS)), ("rays", RAY, len(RAYS))])
 # An exposure below this counts as none.
@@ -50,51 +52,22 @@ _SLIGHT = 1e-3
 
 
 @inner
-def _in_route_frame(way: Flat, x: float, y: float) -> Flat:
-    east, north = script.course(way)
-    return script.turned((x, y), (east, -north))
-
-
-@inner
 def _present_move(c: Record, uav: Record) -> Flat:
     way = way_of(c, uav, load(uav.estimated_position))
-    return _in_route_frame(way, uav.velocity[0] / c.max_speed, uav.velocity[1] / c.max_speed)
+    return in_route_frame(way, uav.velocity[0] / c.max_speed, uav.velocity[1] / c.max_speed)
 
 
 @inner
-def _home(c: Record, uav: Record) -> int:
-    return survey_at(c, uav.destination[0], uav.destination[1]).best
-
-
-@inner
-def _write_flight(c: Record, uav: Record, own: Record) -> None:
-    x, y, z = position = load(uav.estimated_position)
+def _write_own(c: Record, uav: Record, own: Record) -> None:
+    x, y, _ = position = load(uav.estimated_position)
     way, site = way_of(c, uav, position), station_position(c, uav.station)
     slack = slack_of(c, way, (uav.velocity[0], uav.velocity[1]), script.time_allowed(c, uav))
-    own.time_left, own.slack = squash(uav.slots_left * c.slot_duration, 25.0), squash(slack, 5.0)
-    own.way = squash(math.sqrt(way[0] ** 2 + way[1] ** 2), LONG)
-    own.rise, own.altitude = squash(uav.destination[2] - z, TALL), squash(z - c.floor, TALL)
-    own.deviation = 4 * uav.deviation / (uav.deviation + 4)
+    write_flight(c, uav, way, slack, own)
     own.velocity_along, own.velocity_left = _present_move(c, uav)
-    along, left = _in_route_frame(way, site[0] - x, site[1] - y)
+    along, left = in_route_frame(way, site[0] - x, site[1] - y)
     own.station_along, own.station_left = squash(along, LONG), squash(left, LONG)
-    along, left = _in_route_frame(way, -x, -y)
-    own.centre_along, own.centre_left = squash(along, LONG), squash(left, LONG)
     surveyed = survey_at(c, x, y)
     own.lead = squash(surveyed.lead if surveyed.best == uav.station else -surveyed.lead, 6.0)
-
-
-@inner
-def _write_company(c: Record, fleet: Array, k: int, homes: Array, own: Record) -> None:
-    station, sharing, ending_here, ending_there = fleet[k].station, 0, 0, 0
-    for other in range(len(fleet)):
-        if other != k:
-            sharing += fleet[other].station == station
-            ending_here += homes[other] == station
-            ending_there += homes[other] == homes[k]
-    own.load, own.at_home = load_feature(c, sharing), station == homes[k]
-    own.ending_here, own.ending_there = load_feature(c, ending_here), load_feature(c, ending_there)
-    own.even_share = 1 / c.even_load
 
 
 @inner
@@ -166,12 +139,12 @@ def look(constants: Array, fleets: Array, promised: Array, views: Array) -> None
     for i in range(len(fleets)):
         c, fleet = constants[i], fleets[i]
         for k in range(count):
-            homes[k] = _home(c, fleet[k])
+            homes[k] = home_of(c, fleet[k])
             trace_ray(c, fleet[k], _present_move(c, fleet[k]), points)
             for j in range(POINTS):
                 held[j, k] = points[j]
         _write_capacities(c, fleet, promised[i], costs, views[i])
         for k in range(count):
-            _write_flight(c, fleet[k], views[i, k].own)
-            _write_company(c, fleet, k, homes, views[i, k].own)
+            _write_own(c, fleet[k], views[i, k].own)
+            write_company(c, fleet, k, homes, views[i, k].own)
             _write_ahead(c, fleet[k], k, held, points, views[i, k])

@@ -84,7 +84,7 @@ def _trace(
             move, after = (goal[0] - position[0], goal[1] - position[1]), (0.0, 0.0)
         x = min(max(position[0] + move[0], -c.half_width), c.half_width)
         y = min(max(position[1] + move[1], -c.half_depth), c.half_depth)
-        position, velocity = (x, y, float(survey_at(c, x, y).height)), after
+        position, velocity = (x, y, survey_at(c, x, y).height), after
         way = routes.route_vector(c, uav, position)
         slacks[j] = slack_of(c, way, velocity, allowed)
         store(path[j].position, position)

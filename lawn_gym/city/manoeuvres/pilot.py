@@ -47,6 +47,7 @@ class CityPilot(Pilot, CityPolicy):
             self._paths = migrated(self._paths, rollout.STEP)
             self._options = migrated(self._options, rollout.STEP)
             self._route(self._fleets)
+            self._known = self._read(self._blocks)[1]
 
     def look(self, indices: Array) -> Array:
         uavs = self.uavs(indices)
@@ -68,7 +69,7 @@ class CityPilot(Pilot, CityPolicy):
         self._models = forecast.Models(short, short._replace(stride=forecast.LONGER * stride))
 
     def _situate(self, blocks: Array) -> Array:
-        fleets, shape = self._read(blocks), blocks.shape[:2]
+        (fleets, self._known), shape = self._read(blocks), blocks.shape[:2]
         if len(blocks) != len(self._slots):
             self._held, self._made = np.zeros(shape, repertoire.HELD), np.zeros(shape, np.int64)
             self._paths = np.zeros((*shape, forecast.STEPS + 1), rollout.STEP)
@@ -107,11 +108,10 @@ class CityPilot(Pilot, CityPolicy):
         trials["manoeuvre"], trials["lowest"] = manoeuvres, lowest
         ages, turns = self._made - self._fleets["slots_left"], features.Turns(indices, uavs, trials)
         forecasts = features.Forecasts(self._paths, ages, self._options)
-        features.look(self._constants, self._models, self._fleets, turns, forecasts, views)
+        features.look(self._known.constants, self._models, self._fleets, turns, forecasts, views)
         return views
 
     def _moves(self, blocks: Array) -> Array:
         fleets, out = self._fleets, np.empty((*self._fleets.shape, 3))
-        repertoire.steer(self._constants, fleets, self._held, out)
-        limits = self.scenario.max_speed, self.scenario.max_speed, self.scenario.max_climb
-        return self._cleared(fleets, out) / limits
+        repertoire.steer(self._known.constants, fleets, self._held, out)
+        return self._as_moves(self._cleared(fleets, out))

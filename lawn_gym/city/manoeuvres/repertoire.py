@@ -42,8 +42,8 @@ def level_velocity(
 @kernel
 def steer(constants: Array, fleets: Array, held: Array, out: Array) -> None:
     """The velocities, (n, K, 3), of the `held` manoeuvres under the deadline rule."""
-    c = constants[0]
     for i in range(len(fleets)):
+        c = constants[i]
         for k in range(fleets.shape[1]):
             uav = fleets[i, k]
             position = load(uav.estimated_position)

@@ -90,6 +90,6 @@ def closest_pass(traffic: Traffic, path: Array, j: int) -> float:
     for place in range(traffic.steps.shape[1]):
         start = minus(load(traffic.steps[j - 1, place].position), load(path[j - 1].position))
         end = minus(load(traffic.steps[j, place].position), load(path[j].position))
-        miss = motion.closest_approach(start, minus(end, start), 1.0)
+        miss = motion.closest_pass(start, end)
         least = min(least, dot(miss, miss))
     return math.sqrt(least)

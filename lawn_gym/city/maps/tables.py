@@ -6,15 +6,16 @@ import numpy as np
 
 from lawn_gym.city.maps.best_server import fill_best_server
 from lawn_gym.city.maps.cache import cached
-from lawn_gym.city.maps.radio.tables import radio_shadows, radio_tables
+from lawn_gym.city.maps.radio.tables import NO_RADIO_MAP, radio_shadows, radio_tables
 from lawn_gym.city.maps.shadows import cast_shadows
 from lawn_gym.city.maps.site import Site
 from lawn_gym.city.model.ground import LEVELS
+from lawn_gym.city.model.link.resources import neutral_stations
 from lawn_gym.maths.memory import pointer
 from lawn_gym.support.checks import Array
 from lawn_gym.support.storage import digest
 
-# The constants that `fill_best_server` reads.
+# The constants that `fill_best_server` reads. A test holds the list to its code.
 _BEST_SERVER_INPUTS = (
     *("cell", "rows", "columns", "num_stations", "floor", "top", "peak_gain", "blocked_gain"),
     *("element_curvature", "element_floor", "bearing_cos", "bearing_sin", "tilt_cos", "tilt_sin"),
@@ -45,8 +46,8 @@ class MapTables:
 
 def _of_site(site: Site) -> dict[str, Array]:
     arrays = {name: getattr(site, name) for name in ("stations", "heights", "discs", "margins")}
-    if site.radio_map:
-        arrays |= radio_tables(site.radio_map)[0]._asdict()
+    arrays |= (radio_tables(site.radio_map)[0] if site.radio_map else NO_RADIO_MAP)._asdict()
+    arrays["station_states"] = neutral_stations(len(site.stations))
     arrays["shadows"] = shown_shadows(site) if site.sight_by_gain else shadows_of(site)
     return {name: np.ascontiguousarray(array) for name, array in arrays.items()}
 

@@ -10,8 +10,6 @@ from lawn_gym.maths.memory import on_stack, table
 from lawn_gym.support.checks import Array
 
 LEVELS, MAX_STATIONS = 5, 250
-# The two entries of `best_servers`.
-BEST_STATION, GAIN_CODE = range(2)
 # The distance from a no-fly zone where there is none, in m.
 FAR = 1e5
 
@@ -21,7 +19,6 @@ stations = table("stations", np.float64, 2)  # (S, 3)
 _heights = table("heights", np.float32, 2)
 _discs = table("discs", np.float64, 2)  # (Z, 3): x, y and radius of the round no-fly zones
 _margins = table("margins", np.float32, 2)  # the distance from any other zone, negative inside
-best_servers = table("best_servers", np.uint8, 4)  # (rows, columns, LEVELS, 2)
 for_each_station = on_stack(MAX_STATIONS)
 
 
@@ -50,10 +47,8 @@ def level_of(c: Record, height: float) -> int:
 
 
 @inner
-def best_server_at(c: Record, point: Vector, level: int) -> tuple[int, int]:
-    """The best station over a point's cell, and the code of its gain."""
-    (row, column), best = cell_under(c, point), best_servers(c)
-    return best[row, column, level, BEST_STATION], best[row, column, level, GAIN_CODE]
+def height_of(c: Record, level: int) -> float:
+    return c.floor + (c.top - c.floor) * level / (LEVELS - 1)
 
 
 @inner

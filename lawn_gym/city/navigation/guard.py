@@ -1,4 +1,4 @@
-"""Keeping clear of zones and of other UAVs.
+"""Keeping clear of zones, of other UAVs and of tracks.
 
 A velocity is safe if a UAV can hold it for a moment and then brake to rest, while the others do
 the same with theirs. An unsafe one gives way to the nearest that is safe, or else the least unsafe.
@@ -11,25 +11,21 @@ import numpy as np
 from lawn_gym.city.model.flight import motion
 from lawn_gym.city.model.ground import nearest_zone
 from lawn_gym.city.model.vectors import Vector, load, minus, norm, store
+from lawn_gym.city.navigation import tracks
+from lawn_gym.city.navigation.tracks import margin_for
 from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.support.checks import Array
 
 _HOLD = 1.2  # s
 _HOLDING_STEPS, _STEPS = 3, 11
-# The margins are these, in m, and so many deviations of the position up to a limit.
-_MARGIN, _DEVIATIONS, _WIDEST = 3.0, 2.0, 30.0
-WIDEST_MARGIN = _MARGIN + _WIDEST
+# A track does not brake, so a UAV looks so many seconds ahead for it, in legs of this length.
+_FORESIGHT, _LEG = 6.0, 1.0
 _HEADINGS = 12
 
 
 @inner
-def zone_margin(deviation: float) -> float:
-    return _MARGIN + min(_DEVIATIONS * deviation, _WIDEST)
-
-
-@inner
 def pair_margin(c: Record, first: float, second: float) -> float:
-    return c.separation + zone_margin(math.sqrt(first * first + second * second))
+    return c.separation + margin_for(math.sqrt(first * first + second * second))
 
 
 @inner
@@ -53,7 +49,7 @@ def _trace(c: Record, uav: Record, wanted: Vector, path: Array) -> None:
 @inner
 def _intrusion(c: Record, fleet: Array, k: int, near: Array, paths: Array) -> float:
     """The squared intrusions into the margins along the path, in m²."""
-    intrusion, margin = 0.0, zone_margin(fleet[k].deviation)
+    intrusion, margin = 0.0, margin_for(fleet[k].deviation)
     for j in range(1, _STEPS + 1):
         room = nearest_zone(c, paths[k, j, 0], paths[k, j, 1])[0]
         intrusion += max(margin - room, 0.0) ** 2
@@ -62,9 +58,25 @@ def _intrusion(c: Record, fleet: Array, k: int, near: Array, paths: Array) -> fl
         start = minus(load(paths[k, 0]), load(paths[other, 0]))
         for j in range(1, _STEPS + 1):
             end = minus(load(paths[k, j]), load(paths[other, j]))
-            miss = motion.closest_approach(start, minus(end, start), 1.0)
+            miss = motion.closest_pass(start, end)
             intrusion += max(margin - norm(miss), 0.0) ** 2
             start = end
+    return intrusion
+
+
+@inner
+def _into_tracks(c: Record, uav: Record, wanted: Vector) -> float:
+    """The squared intrusions into the tracks' margins, in m², if the UAV holds this velocity."""
+    start, velocity = load(uav.estimated_position), (uav.velocity[0], uav.velocity[1])
+    low, high = min(c.floor, start[2]), max(c.top, start[2])
+    intrusion = 0.0
+    for leg in range(round(_FORESIGHT / _LEG) if tracks.any_tracks(c) else 0):
+        after = motion.accelerate(c, velocity, (wanted[0], wanted[1]), _LEG)
+        east, north = motion.midway(velocity, after)
+        x, y, z = motion.advance(c, start, (east, north, wanted[2]), _LEG)
+        end, seconds = (x, y, min(max(z, low), high)), (leg * _LEG, (leg + 1) * _LEG)
+        intrusion += max(tracks.intrusion(c, start, end, seconds, uav.deviation), 0.0) ** 2
+        start, velocity = end, after
     return intrusion
 
 
@@ -72,7 +84,7 @@ def _intrusion(c: Record, fleet: Array, k: int, near: Array, paths: Array) -> fl
 def _nearest_safe(
     c: Record, fleet: Array, k: int, wanted: Vector, near: Array, paths: Array
 ) -> Vector:
-    best, least = wanted, _intrusion(c, fleet, k, near, paths)
+    best, least = wanted, _intrusion(c, fleet, k, near, paths) + _into_tracks(c, fleet[k], wanted)
     if least == 0:
         return wanted
     heading, speed = math.atan2(wanted[1], wanted[0]), math.sqrt(wanted[0] ** 2 + wanted[1] ** 2)
@@ -82,13 +94,14 @@ def _nearest_safe(
         x, y = pace * math.cos(heading + turn), pace * math.sin(heading + turn)
         if choice >= 2 * _HEADINGS:
             x, y = (wanted[0], wanted[1]) if choice % 2 else (0.0, 0.0)
-        for way in range(3 if len(near) else 1):
+        for way in range(3 if len(near) or tracks.any_tracks(c) else 1):
             climb = wanted[2] if way == 0 else c.max_climb * (3 - 2 * way)
             change = ((x - wanted[0]) ** 2 + (y - wanted[1]) ** 2) / c.max_speed**2
             change += 0.05 * ((climb - wanted[2]) / c.max_climb) ** 2
             if change < least:
                 _trace(c, fleet[k], (x, y, climb), paths[k])
                 cost = change + _intrusion(c, fleet, k, near, paths)
+                cost += _into_tracks(c, fleet[k], (x, y, climb))
                 if cost < least:
                     best, least = (x, y, climb), cost
     _trace(c, fleet[k], best, paths[k])
@@ -98,12 +111,13 @@ def _nearest_safe(
 @kernel
 def keep_clear(constants: Array, fleets: Array, velocities: Array) -> None:
     """Change the wanted `velocities`, (n, K, 3), one UAV after another."""
-    c, count = constants[0], fleets.shape[1]
+    count = fleets.shape[1]
     paths, near = np.empty((count, _STEPS + 1, 3)), np.empty(count, np.int64)
-    # Two UAVs that are farther apart than this cannot meet.
-    run = c.max_speed * (max(_HOLD, 2 * c.slot_duration) + 0.5 * c.max_speed / c.max_acceleration)
     for i in range(len(fleets)):
-        fleet = fleets[i]
+        c, fleet = constants[i], fleets[i]
+        hold = max(_HOLD, 2 * c.slot_duration)
+        # Two UAVs that are farther apart than twice this cannot meet.
+        run = c.max_speed * (hold + 0.5 * c.max_speed / c.max_acceleration)
         for k in range(count):
             _trace(c, fleet[k], load(fleet[k].velocity), paths[k])
         for k in range(count):

@@ -24,12 +24,25 @@ _POOL_BYTES = 1 << 28
 
 
 _detours = table("detours", np.float32, 2)  # a UAV's own: the route's length less the distance
+_NO_DETOURS = np.zeros((2, 2), np.float32)
 
 
 def shape_of(tables: MapTables) -> tuple[int, int]:
     """The rows and columns of a coarse table."""
     rows, columns = tables.arrays["heights"].shape
     return -(-rows // COARSER), -(-columns // COARSER)
+
+
+@inner
+def coarse_centre(c: Record, row: int, column: int) -> Flat:
+    rows, columns = -(-c.rows // COARSER), -(-c.columns // COARSER)
+    x, y = column + 0.5 - 0.5 * columns, row + 0.5 - 0.5 * rows
+    return x * COARSER * c.cell, y * COARSER * c.cell
+
+
+def assign_no_routes(fleets: Array) -> None:
+    """For UAVs without destinations, whose `detours` no kernel reads."""
+    fleets["detours"] = pointer("detours", _NO_DETOURS)
 
 
 class Routes:

@@ -6,7 +6,7 @@ from lawn_gym.city.model.flight import autopilot, motion
 from lawn_gym.city.model.flight.motion import Flat
 from lawn_gym.city.model.ground import nearest_zone
 from lawn_gym.city.model.vectors import Vector, load
-from lawn_gym.city.navigation import guard, routes
+from lawn_gym.city.navigation import routes, tracks
 from lawn_gym.city.navigation.survey import survey_at
 from lawn_gym.maths.compiled import Record, inner
 
@@ -70,7 +70,7 @@ def round_zones(
         speed, run = min(speed, autopilot.stopping_speed(c, distance, braking)), min(run, distance)
     room = nearest_zone(c, position[0], position[1])[0]
     # One that is too close already need only come no nearer.
-    clearance = min(guard.zone_margin(deviation) + 2, room)
+    clearance = min(tracks.margin_for(deviation) + 2, room)
     free = max(room - clearance, run / 8)
     side = _side_to_pass(c, position, heading, free, run, clearance)
     for _ in range(_SWERVES if side else 0):

@@ -1,9 +1,11 @@
 """What a policy knows of the fleet: the observation, read back into metres."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from lawn_gym.city.effects import EFFECTS
 from lawn_gym.city.model.flight import motion
 from lawn_gym.city.model.ground import station_position
 from lawn_gym.city.model.link.resources import even_powers
@@ -13,6 +15,8 @@ from lawn_gym.city.observation.block import LONG, STATIONS, TALL
 from lawn_gym.maths.compiled import kernel
 from lawn_gym.maths.memory import POINTER
 from lawn_gym.support.checks import Array
+from lawn_gym.world.layout import Layout
+from lawn_gym.world.physics import pointing
 
 # The names are those of the simulator's own state.
 SITUATION = np.dtype(
@@ -33,10 +37,27 @@ SITUATION = np.dtype(
         ("predicted_position", "f8", 3),
         ("beam_width", "i8"),
         ("power", "f8"),
+        ("tracking_share", "f8"),
         ("detours", POINTER),  # which `Routes` sets
     ],
     align=True,
 )
+
+
+class Known(NamedTuple):
+    """What each copy's blocks show beyond its fleet."""
+
+    constants: Array  # (n,), which point to the records
+    records: dict[str, Array]  # as in `State`, for those that are not neutral
+
+
+def know(constants: Array, layout: Layout, blocks: Array, fleets: Array) -> Known:
+    """Let each effect read its group. It writes into `constants`, (n,), and `fleets`."""
+    records: dict[str, Array] = {}
+    for effect in EFFECTS:
+        if effect.observed in layout.observes:
+            effect.read(constants, layout.part(blocks, effect.observed), fleets, records)
+    return Known(pointing(constants, records), records)
 
 
 @kernel

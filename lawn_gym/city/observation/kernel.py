@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lawn_gym.city.maps.best_server import NO_FLY, decibels
+from lawn_gym.city.maps.best_server import NO_FLY, best_server_at, decibels
 from lawn_gym.city.model import ground, propagation
 from lawn_gym.city.model.flight import autopilot, motion
 from lawn_gym.city.model.ground import LEVELS, MAX_STATIONS, station_position
@@ -18,7 +18,6 @@ from lawn_gym.city.model.vectors import (
     load,
     load_matrix,
     minus,
-    moved,
     norm,
     times,
     trace,
@@ -172,8 +171,7 @@ def _closest_pass(uav: Record, other: Record) -> Vector:
     """The way from one UAV to another when they are nearest, if both hold their velocities."""
     way = minus(load(other.estimated_position), load(uav.estimated_position))
     closing = minus(load(other.velocity), load(uav.velocity))
-    seconds = -dot(way, closing) / max(dot(closing, closing), 1e-9)
-    return moved(way, closing, min(max(seconds, 0.0), _FORESIGHT))
+    return motion.closest_approach(way, closing, _FORESIGHT)
 
 
 @inner
@@ -214,7 +212,7 @@ def _write_obstacle(c: Record, uav: Record, block: Record) -> None:
 @inlined
 def _probe(c: Record, point: Vector, level: int) -> tuple[int, int]:
     """The best station at a point and the code of its gain, which is NO_FLY outside the area."""
-    station, code = ground.best_server_at(c, point, level)
+    station, code = best_server_at(c, point, level)
     outside = (abs(point[0]) > c.half_width) | (abs(point[1]) > c.half_depth)
     return station, NO_FLY if outside else code
 
@@ -225,7 +223,7 @@ def _write_surroundings(c: Record, at: Vector, loads: Loads, block: Record) -> N
     nearness = 2 * NEAR / (NEAR + distance) if distance > 0 else 2 - squash(distance, NEAR)
     block.zone_nearness = nearness = min(nearness, BOUND)
     block.zone_way[0], block.zone_way[1] = -east * nearness, -north * nearness
-    # All look-ups come first and have no branch, so that their waits for memory overlap.
+    # All look-ups come first, so that their waits for memory overlap.
     level, stations, codes = ground.level_of(c, at[2]), _for_each_probe(), _for_each_probe()
     for j in range(_RING_POINTS):
         stations[j], codes[j] = _probe(c, (at[0] + _EAST[j], at[1] + _NORTH[j], at[2]), level)
@@ -250,7 +248,7 @@ def _coming_station(c: Record, uav: Record) -> int:
     point = motion.advance(
         c, load(uav.estimated_position), (uav.velocity[0], uav.velocity[1], 0.0), _COMING
     )
-    return ground.best_server_at(c, point, ground.level_of(c, point[2]))[0]
+    return best_server_at(c, point, ground.level_of(c, point[2]))[0]
 
 
 @kernel

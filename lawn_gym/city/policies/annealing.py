@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from lawn_gym.city.maps.best_server import best_server_at
 from lawn_gym.city.model import ground
 from lawn_gym.city.model.flight import autopilot
 from lawn_gym.city.model.vectors import dot, load, minus, moved, store
-from lawn_gym.city.navigation import guard, routes
+from lawn_gym.city.navigation import guard, routes, tracks
 from lawn_gym.city.policies import crosstalk, rollout
 from lawn_gym.city.policies.crosstalk import Snapshot
 from lawn_gym.city.policies.rollout import (
@@ -69,7 +70,7 @@ def _step_value(c: Record, steps: Array, k: int, step: Record, total: float) -> 
     position = load(step.position)
     for other in range(len(steps)):
         apart = minus(load(steps[other].position), position)
-        if dot(apart, apart) < (c.separation + guard.WIDEST_MARGIN) ** 2 and other != k:
+        if dot(apart, apart) < (c.separation + tracks.WIDEST_MARGIN) ** 2 and other != k:
             margin = guard.pair_margin(c, step.deviation, steps[other].deviation)
             value -= STEEPNESS * max(margin + 2 - math.sqrt(dot(apart, apart)), 0.0)
     return value
@@ -98,7 +99,7 @@ def _mutate(c: Record, key: np.uint64, plan: Array, first: int, last: int, leg: 
         for attempt in range(5, 9):
             east, north = normal_pair(key, attempt)
             point = moved(centre, (east, north, 0.0), 1.5 * leg)
-            _, code = ground.best_server_at(c, point, ground.level_of(c, point[2]))
+            _, code = best_server_at(c, point, ground.level_of(c, point[2]))
             if code > most:
                 best, most = point, code
         for j in range(first, last + 1):

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from lawn_gym.city.navigation.guard import keep_clear
-from lawn_gym.city.navigation.routes import Routes
-from lawn_gym.city.navigation.situation import SITUATION, read_fleets
+from lawn_gym.city.navigation.routes import Routes, assign_no_routes
+from lawn_gym.city.navigation.situation import SITUATION, Known, know, read_fleets
 from lawn_gym.city.observation.block import COMMON, DOUBLINGS, RADIO
 from lawn_gym.city.policies.objectives import IWS
 from lawn_gym.city.policies.sharing import allocation_entries
 from lawn_gym.city.slot import constants
 from lawn_gym.support.checks import Array
+from lawn_gym.world.physics import tile
 from lawn_gym.world.policy import Policy
 
 # In m. Within this range of the origin, an observation places a station more exactly than that.
@@ -34,16 +35,17 @@ class CityPolicy(Policy):
     """A subclass gives `_velocities`. If asked to allocate, it does so by its `scheme`."""
 
     scheme = IWS
+    _known: Known  # of the slot that is being decided
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: kept for name, kept in vars(self).items() if name not in ("_tables", "_routes")
-        }
+        derived = "_tables", "_routes", "_known"
+        return {name: kept for name, kept in vars(self).items() if name not in derived}
 
     def allocate(self, blocks: Array, moves: Array) -> list[Array]:
         out = np.zeros((len(self.layout.allocates), *blocks.shape[:2]))
         moves = np.ascontiguousarray(moves, np.float64)
-        allocation_entries(self._constants, self.scheme, self._read(blocks), moves, out)
+        fleets, known = self._read(blocks)
+        allocation_entries(known.constants, self.scheme, fleets, moves, out)
         return list(out)
 
     def _prepare(self) -> None:
@@ -52,7 +54,8 @@ class CityPolicy(Policy):
         self._routes: Routes | None = None
 
     def _moves(self, blocks: Array) -> Array:
-        return self._as_moves(self._velocities(self._read(blocks)))
+        fleets, self._known = self._read(blocks)
+        return self._as_moves(self._velocities(fleets))
 
     def _as_moves(self, velocities: Array) -> Array:
         limits = self.scenario.max_speed, self.scenario.max_speed, self.scenario.max_climb
@@ -62,7 +65,7 @@ class CityPolicy(Policy):
         """Wanted velocities (n, K, 3) in m/s, for records (n, K) of SITUATION."""
         raise NotImplementedError
 
-    def _read(self, blocks: Array) -> Array:
+    def _read(self, blocks: Array) -> tuple[Array, Known]:
         fleets = np.zeros(blocks.shape[:2], SITUATION)
         for name, values in self._fleet.items():
             fleets[name] = values
@@ -72,14 +75,17 @@ class CityPolicy(Policy):
         if self.scenario.num_widths > 1:
             doublings = np.rint(DOUBLINGS * self.layout.part(blocks, RADIO)["beam_width"])
             fleets["beam_width"] = 2 ** doublings.clip(0, self.scenario.num_widths - 1)
-        return fleets
+        constants = tile(self._constants, len(blocks))[:, 0]
+        return fleets, know(constants, self.layout, blocks, fleets)
 
     def _route(self, fleets: Array) -> None:
         """Give each UAV its table of detours, which `routes.route_vector` reads."""
         if self.scenario.destinations is not None:
             self._routes = self._routes or Routes(self._tables)
             self._routes.assign(fleets)
+        else:
+            assign_no_routes(fleets)
 
     def _cleared(self, fleets: Array, velocities: Array) -> Array:
-        keep_clear(self._constants, fleets, velocities)
+        keep_clear(self._known.constants, fleets, velocities)
         return velocities

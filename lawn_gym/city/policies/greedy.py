@@ -9,7 +9,8 @@ from lawn_gym.city.model import propagation
 from lawn_gym.city.model.belief import Belief
 from lawn_gym.city.model.flight import autopilot, motion
 from lawn_gym.city.model.flight.motion import Flat
-from lawn_gym.city.model.link import budget, fading
+from lawn_gym.city.model.ground import MAX_STATIONS
+from lawn_gym.city.model.link import budget, fading, resources
 from lawn_gym.city.model.propagation import locate
 from lawn_gym.city.model.vectors import Vector, diagonal, load, store, summed
 from lawn_gym.city.navigation import routes
@@ -48,7 +49,9 @@ def _objective(
     share = 1 / (loads[link.station] + 1)
     power, bandwidth = share * c.total_power, share * c.total_bandwidth
     noise = objectives.noise_rise(c, scheme, fleet, k, link.station, belief)
-    rate = budget.rate(c, budget.channel_quality(c, link.quality, noise), power, bandwidth)
+    airtime = resources.airtime(c, link.station, uav.tracking_share, 0.0, 0.0)
+    quality = budget.channel_quality(c, link.quality, noise)
+    rate = airtime * budget.rate(c, quality, power, bandwidth)
     if scheme != objectives.PCRB_MIN and not c.can_miss:
         return rate
     bound, missed = objectives.predicted_pcrb(c, link, share, belief)
@@ -58,7 +61,7 @@ def _objective(
     if not missed:
         return rate
     _, lost = objectives.best_link(c, scheme, uav, _coasted(c, belief))
-    airtime = 1 - c.search_cost * (c.search_side > 0)
+    airtime = resources.airtime(c, link.station, uav.tracking_share, 0.0, 1.0 * (c.search_side > 0))
     quality = budget.channel_quality(c, lost.quality * (link.quality / noise) / link.quality, 1.0)
     later = airtime * budget.rate(c, quality, power, bandwidth)
     return (1 - missed) * rate + missed * later
@@ -99,9 +102,9 @@ def _best_velocity(c: Record, scheme: int, fleet: Array, k: int, way: Flat, load
 
 @kernel
 def best_velocities(constants: Array, scheme: int, fleets: Array, out: Array) -> None:
-    c = constants[0]
-    loads = np.zeros(c.num_stations, np.int64)
+    loads = np.zeros(MAX_STATIONS, np.int64)
     for i in range(len(fleets)):
+        c = constants[i]
         loads[:] = 0
         for k in range(fleets.shape[1]):
             loads[fleets[i, k].candidates[0]] += 1
@@ -118,7 +121,7 @@ class Iws(CityPolicy):
     def _velocities(self, fleets: Array) -> Array:
         out = np.empty((*fleets.shape, 3))
         self._route(fleets)
-        best_velocities(self._constants, self.scheme, fleets, out)
+        best_velocities(self._known.constants, self.scheme, fleets, out)
         return self._cleared(fleets, out)
 
 

@@ -57,7 +57,7 @@ class Mpc(CityPolicy):
         self._model = rollout.make_model(self._tables, stride, _SPAN, self.tracking)
 
     def _velocities(self, fleets: Array) -> Array:
-        c, slots = self._constants, self.scenario.num_slots
+        c, slots = self._known.constants, self.scenario.num_slots
         model = self._model._replace(together=self.together, interference=self.interference)
         self._route(fleets)
         leg, period = model.stride * _SPAN, model.stride * _REPLAN
@@ -73,9 +73,9 @@ class Mpc(CityPolicy):
             if fresh[i]:
                 share, temperature = _FIRST_SHARE if self.replan else 1.0, _TEMPERATURE
                 now = int(slots - left[i]) // leg
-                annealing.first_plans(c, fleets[i], now, self._plans[i])
+                annealing.first_plans(c[i : i + 1], fleets[i], now, self._plans[i])
             effort = round(share * self.rollouts)
-            annealing.improve(c, model, fleets[i], self._plans[i], effort, temperature)
+            annealing.improve(c[i : i + 1], model, fleets[i], self._plans[i], effort, temperature)
         self._last, out = left.copy(), np.empty((*fleets.shape, 3))
         annealing.follow(c, model, fleets, self._plans, out)
         return self._cleared(fleets, out)

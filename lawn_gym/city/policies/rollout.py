@@ -5,22 +5,22 @@ plan can be flown. tests/city/test_planner_model.py holds the link and filter to
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lawn_gym import moved as moved_names
-from lawn_gym.city.maps.best_server import decibels
+from lawn_gym.city.maps.best_server import best_server_at, decibels
 from lawn_gym.city.maps.tables import MapTables
 from lawn_gym.city.model import ground, propagation
 from lawn_gym.city.model.flight import autopilot, motion
 from lawn_gym.city.model.ground import LEVELS, cell_under, station_position
-from lawn_gym.city.model.link import antenna, budget
+from lawn_gym.city.model.link import antenna, budget, resources
 from lawn_gym.city.model.link.promise import handover_metric, station_gain
 from lawn_gym.city.model.propagation import has_line_of_sight, locate
 from lawn_gym.city.model.radar import cross_section, illumination
 from lawn_gym.city.model.vectors import Vector, dot, load, minus, moved, store, times
-from lawn_gym.city.navigation import guard, routes
+from lawn_gym.city.navigation import routes, tracks
 from lawn_gym.city.slot.constants import ceiling
 from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.maths.memory import table
@@ -36,7 +36,7 @@ STEP = np.dtype(
         ("width", "i8"),
         ("quality", "f8"),  # before interference
         ("noise", "f8"),  # with interference, over that without
-        ("surcharge", "f8"),  # on the cost, for the airtime of handovers and searches
+        ("surcharge", "f8"),  # on the cost, for the airtime that carries no data
         ("echo_margin", "f8"),  # its strongest mean echo over the threshold
         ("cost", "f8"),  # the share of its station that it needs to carry the ceiling
         ("penalty", "f8"),  # for nearing a zone, in ceilings
@@ -77,26 +77,41 @@ def make_model(tables: MapTables, stride: int, span: int, tracking: bool) -> Pla
     return PlanningModel(stride, span, ceiling(tables.constants), tracking)
 
 
+@inner
+def _listen(c: Record, row: int, column: int, level: int) -> tuple[float, float]:
+    """The entries of `_listening` for a coarse cell, from the stations that are up."""
+    x, y = routes.coarse_centre(c, row, column)
+    point = x, y, ground.height_of(c, level)
+    at, total, strongest = locate(c, point), 0.0, 0.0
+    for station in range(c.num_stations):
+        if has_line_of_sight(c, station, at):
+            offset = minus(point, station_position(c, station))
+            gain = station_gain(c, station, at, 0.0)
+            total += gain / max(dot(offset, offset), 1.0)
+            strongest = max(strongest, gain)
+    return total, strongest
+
+
+@inner
+def _listening_at(c: Record, position: Vector, level: int) -> tuple[float, float]:
+    row, column = cell_under(c, position)
+    row, column = row // routes.COARSER, column // routes.COARSER
+    if not resources.all_up(c):
+        return _listen(c, row, column, level)
+    listening = _listening(c)[row, column, level]
+    return 1.0 * listening[_INFORMATION], 1.0 * listening[_STRONGEST]
+
+
 @kernel
 def _fill_tables(constants: Array, gains: Array, listening: Array) -> None:
-    c, (rows, columns, _, _) = constants[0], listening.shape
+    c = constants[0]
     for code in range(len(gains)):
         gains[code] = c.peak_gain * 10 ** (decibels(code) / 10)
-    for row in range(rows):
-        for column in range(columns):
-            x, y = column + 0.5 - 0.5 * columns, row + 0.5 - 0.5 * rows
+    for row in range(listening.shape[0]):
+        for column in range(listening.shape[1]):
             for level in range(LEVELS):
-                z = c.floor + (c.top - c.floor) * level / (LEVELS - 1)
-                point, total = (x * routes.COARSER * c.cell, y * routes.COARSER * c.cell, z), 0.0
-                at, strongest = locate(c, point), 0.0
-                for station in range(c.num_stations):
-                    if has_line_of_sight(c, station, at):
-                        offset = minus(point, station_position(c, station))
-                        gain = station_gain(c, station, at, 0.0)
-                        total = total + gain / max(dot(offset, offset), 1.0)
-                        strongest = max(strongest, gain)
-                listening[row, column, level, _INFORMATION] = total
-                listening[row, column, level, _STRONGEST] = strongest
+                entries = listening[row, column, level]
+                entries[_INFORMATION], entries[_STRONGEST] = _listen(c, row, column, level)
 
 
 @inner
@@ -205,8 +220,7 @@ def serve(c: Record, model: PlanningModel, uav: Record, before: Record, after: R
     position, station = load(after.position), before.station
     error, level = uav.quantile * before.deviation, ground.level_of(c, position[2])
     gain, perfect_gain, width = _link(c, uav, station, position, error)
-    best, code = ground.best_server_at(c, position, level)
-    rival: Any = np.int64(best)
+    rival, code = best_server_at(c, position, level)
     threshold = c.hysteresis * handover_metric(c, gain, perfect_gain, perfect_gain > 0)
     if rival != station and code_gains(c)[code] > threshold:
         link = _link(c, uav, rival, position, error)
@@ -218,22 +232,24 @@ def serve(c: Record, model: PlanningModel, uav: Record, before: Record, after: R
     if station != before.station:
         after.surcharge += c.even_load * c.handover_time / (model.stride * c.slot_duration)
 
-    offset, (row, column) = (minus(position, station_position(c, station)), cell_under(c, position))
+    offset = minus(position, station_position(c, station))
     square = dot(offset, offset)
     echo_gain_sum, strongest, chance = perfect_gain / square, perfect_gain, 1.0
     if c.cooperative:
-        listening = _listening(c)[row // routes.COARSER, column // routes.COARSER, level]
-        echo_gain_sum = max(echo_gain_sum, listening[_INFORMATION])
-        strongest = max(strongest, listening[_STRONGEST])
+        heard = _listening_at(c, position, level)
+        echo_gain_sum = max(echo_gain_sum, heard[_INFORMATION])
+        strongest = max(strongest, heard[_STRONGEST])
     strength = c.radar * c.echo_gain * c.total_power / c.even_load * perfect_gain
     share = illumination.mean_share(c, width, 2 * before.deviation**2 / (3 * square))
     echo = strength * share * echo_gain_sum / c.angle_variance
     after.echo_margin = strength * share * strongest / c.detection_threshold
+    searching = 0.0
     if c.can_miss:
         chance, searching = _detection(c, strength * strongest / c.detection_threshold, share)
-        after.surcharge /= max(1 - c.search_cost * searching, 1e-3)
         echo = max(echo, c.detection_threshold / (c.angle_variance * square))
     echo /= 1 + echo * 0.5 * (c.angle_floor_variance * square + c.range_floor_variance / 4)
+    airtime = resources.airtime(c, station, uav.tracking_share, 0.0, searching)
+    after.surcharge /= max(airtime, 1e-3)
     after.cost = cost_at(c, model, after, 1.0)
     _propagate_filter(c, model, echo, chance, before, after)
 
@@ -268,5 +284,5 @@ def take_step(
     store(after.position, (x, y, min(max(z, c.floor), c.top)))
     serve(c, model, uav, before, after)
     room = ground.nearest_zone(c, x, y)[0]
-    inside = max(guard.zone_margin(after.deviation) + _PATH_ERROR - room, 0.0)
+    inside = max(tracks.margin_for(after.deviation) + _PATH_ERROR - room, 0.0)
     after.penalty = STEEPNESS * (inside + max(abs(x) - c.half_width, abs(y) - c.half_depth, 0.0))

@@ -22,10 +22,11 @@ def allocation_entries(
     constants: Array, scheme: int, fleets: Array, moves: Array, out: Array
 ) -> None:
     """Write the entries, (parts, n, K), that go with `moves`."""
-    c, count = constants[0], fleets.shape[1]
+    count = fleets.shape[1]
     workspace, rows, qualities = make_workspace(count), make_workspace(count), np.empty(count)
     stations, members = np.empty(count, np.int64), np.empty(count, np.int64)
     for i in range(len(fleets)):
+        c = constants[i]
         for k in range(count):
             uav = fleets[i, k]
             position, now = load(uav.estimated_position), (uav.velocity[0], uav.velocity[1])

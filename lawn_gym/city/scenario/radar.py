@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from lawn_gym.city.effects import with_effects
 from lawn_gym.city.observation.block import make_layout
 from lawn_gym.city.scenario import link
 from lawn_gym.settings.fields import quantity
@@ -49,7 +50,8 @@ class RadarFields(link.LinkFields):
     def layout(self) -> Layout:
         """The block grows once the radio has any of the parts that its last entries describe."""
         widths = self.beam_widths > 1
-        return make_layout(self.shared_band or widths or self.can_miss, widths)
+        plain = make_layout(self.shared_band or widths or self.can_miss, widths)
+        return with_effects(plain, self)
 
     def _check(self) -> None:
         super()._check()

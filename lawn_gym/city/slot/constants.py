@@ -11,6 +11,7 @@ from lawn_gym.city.model.belief import OUTSIDE
 from lawn_gym.city.model.link import antenna, budget, fading
 from lawn_gym.city.model.propagation.summary import summarise
 from lawn_gym.city.model.radar.illumination import HALF_POWER_WIDTH
+from lawn_gym.city.navigation.tracks import NO_TRACKS
 from lawn_gym.city.scenario import CityScenario, flyable
 from lawn_gym.settings.fields import LIGHT_SPEED
 from lawn_gym.support.checks import Array
@@ -31,10 +32,13 @@ _AS_THEY_ARE = (
 )
 _TABLES = (
     *("stations", "heights", "discs", "margins", "shadows", "best_servers", "spokes"),
+    *("station_states", "tracks"),  # each copy's own, or else neutral ones
     *RadioTables._fields,
     *("start_points", "start_is_free"),  # the simulator's
     *("code_gains", "listening", "survey"),  # the planner's and the pilot's
 )
+# In dB. Balanced handover has no hysteresis, so forecasts take this for its reluctance to move.
+_BALANCED_MARGIN = 3.0
 _GROUND_ELEVATION = math.radians(-5)
 
 
@@ -49,6 +53,7 @@ def pack(scenario: CityScenario) -> Array:
     floor = _linear(-scenario.element_attenuation)
     echo = scenario.wavelength**2 * scenario.radar_cross_section * scenario.matched_filter_gain
     low, high = scenario.corridor
+    balanced = scenario.handover == "balanced"
     channel = summarise(scenario, tilt, curvature, floor)
     panel = count**2 * _linear(scenario.element_gain - channel["least_extra_loss"])
     link = (scenario.wavelength / 4 / math.pi) ** 2 * panel / scenario.noise_density
@@ -81,7 +86,7 @@ def pack(scenario: CityScenario) -> Array:
             "element_curvature": curvature,
             "element_floor": floor,
             "beam_curvature": antenna.curvature(count),
-            "hysteresis": _linear(scenario.hysteresis),
+            "hysteresis": _linear(_BALANCED_MARGIN if balanced else scenario.hysteresis),
             "link_gain": link,
             "echo_gain": echo * panel**2 / ((4 * math.pi) ** 3 * scenario.radar_noise),
             "angle_variance": 6 / (math.pi**2 * (count**2 - 1)),
@@ -117,7 +122,7 @@ def ceiling(constants: Array) -> float:
 def make_tables(scenario: CityScenario) -> MapTables:
     tables = MapTables(pack(scenario), scenario.site)
     angles = np.arange(scenario.spokes) * 2 * math.pi / scenario.spokes
-    tables.attach(spokes=np.stack([np.cos(angles), np.sin(angles)], 1))
+    tables.attach(spokes=np.stack([np.cos(angles), np.sin(angles)], 1), tracks=NO_TRACKS)
     return tables
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from lawn_gym.city.model import propagation
+from lawn_gym.city.model.draws import FADE, GUSTS, NAVIGATION
 from lawn_gym.city.model.flight import autopilot, motion
 from lawn_gym.city.model.flight.energy import propulsion_power
 from lawn_gym.city.model.ground import in_obstacle, nearest_zone, station_position
@@ -26,13 +27,10 @@ from lawn_gym.city.model.vectors import (
     trace,
 )
 from lawn_gym.city.slot.actions import STATION, picked, width_of
-from lawn_gym.city.slot.state import belief_at, realise, set_link
+from lawn_gym.city.slot.state import belief_at, coming_airtime, is_searching, realise, set_link
 from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.maths.noise import derive, normal_pair
 from lawn_gym.support.checks import Array
-
-# Where a slot's pairs of draws begin. Those of the echoes follow them.
-_GUSTS, _NAVIGATION, _FADE = 0, 3, 5
 
 
 @inner
@@ -65,7 +63,7 @@ def aim(constants: Array, indices: Array, copies: Array, uavs: Array, moves: Arr
 
 @inner
 def hand_over(c: Record, uav: Record, link: CandidateLink) -> None:
-    uav.handover = link.station != uav.station
+    uav.handover = link.station != uav.station and uav.station >= 0
     if uav.handover:
         uav.interruption = c.handover_time
     set_link(c, uav, link)
@@ -111,13 +109,12 @@ def true_signal(c: Record, uav: Record) -> float:
 
 @inner
 def _score_link(c: Record, uav: Record, key: np.uint64) -> None:
-    lost = min(uav.interruption, c.slot_duration)
-    uav.interruption -= lost
-    uav.searching = c.search_side > 0 and uav.silence * c.slot_duration >= c.search_after - 1e-9
-    uav.airtime = (1 - lost / c.slot_duration) * (1 - c.search_cost * uav.searching)
+    uav.airtime = coming_airtime(c, uav)
+    uav.searching = is_searching(c, uav)
+    uav.interruption -= min(uav.interruption, c.slot_duration)
     uav.outage_capacity = uav.airtime * budget.rate(c, uav.quality, uav.power, uav.bandwidth)
     if c.fading:
-        uav.scatter[0], uav.scatter[1] = normal_pair(key, _FADE)
+        uav.scatter[0], uav.scatter[1] = normal_pair(key, FADE)
     uav.true_quality = true_signal(c, uav)
     if not c.shared_band:  # Otherwise it waits for the interference.
         realise(c, uav)
@@ -131,7 +128,7 @@ def _measure(c: Record, uav: Record, key: np.uint64) -> None:
     aim, position = load(uav.predicted_position), load(uav.true_position)
     store(uav.navigation, ZERO)
     if c.navigation_weight:
-        noise = normal_pair(key, _NAVIGATION), normal_pair(key, _NAVIGATION + 1)
+        noise = normal_pair(key, NAVIGATION), normal_pair(key, NAVIGATION + 1)
         draws = noise[0][0], noise[0][1], noise[1][0]
         store(uav.navigation, moved(position, draws, c.navigation_error))
     sender = station_position(c, uav.station)
@@ -152,7 +149,7 @@ def fly(constants: Array, indices: Array, copies: Array, uavs: Array) -> None:
             uav = uavs[i, k]
             key = _slot_key(c, copy, uav)
             for axis in range(3):
-                tracking.propagate_error(c, uav.error, axis, normal_pair(key, _GUSTS + axis))
+                tracking.propagate_error(c, uav.error, axis, normal_pair(key, GUSTS + axis))
                 positions[axis, k] = uav.predicted_position[axis] + uav.error[axis]
                 uav.true_position[axis] = positions[axis, k]
             _score_link(c, uav, key)
@@ -179,7 +176,7 @@ def fly(constants: Array, indices: Array, copies: Array, uavs: Array) -> None:
 def track(constants: Array, indices: Array, copies: Array, uavs: Array) -> None:
     for i in indices:
         for k in range(uavs.shape[1] if copies[i].slots_left else 0):
-            tracking.update(constants[i], uavs[i, k])
+            tracking.update(constants[i], uavs[i, k], constants[i].navigation_weight)
 
 
 @kernel
@@ -195,7 +192,7 @@ def advance(constants: Array, indices: Array, copies: Array, uavs: Array) -> Non
                 uav.error[axis] -= uav.correction[axis]
             estimate = moved(load(uav.predicted_position), load(uav.correction), 1.0)
             store(uav.estimated_position, estimate)
-            tracking.predict(constants[i], uav.covariance)
+            tracking.predict(constants[i], uav.covariance, constants[i].process_noise)
 
 
 @kernel

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from lawn_gym.city.effects import effects_of
 from lawn_gym.city.observation.block import RADIO
 from lawn_gym.city.observation.kernel import observe
 from lawn_gym.city.observation.radio import observe_radio
 from lawn_gym.city.scenario import CityScenario, flyable, validity
-from lawn_gym.city.slot import allocation, constants, kernels, shared_band
+from lawn_gym.city.slot import allocation, constants, kernels, shared_band, start
 from lawn_gym.city.slot.risk import sampled_risk
-from lawn_gym.city.slot.start import begin
 from lawn_gym.city.slot.state import UAV
 from lawn_gym.support.checks import Array, choose
 from lawn_gym.world.layout import NO_ACTIONS, Actions
@@ -30,6 +30,8 @@ class CityPhysics(Physics):
     uav = UAV
     sums = {"cost": "breach"}  # noqa: RUF012
     uavs_per_thread = 48
+    records: dict[str, Array]
+    sources: dict[str, tuple[str, str]]
 
     def __init__(self, scenario: CityScenario, reward: str) -> None:
         super().__init__(scenario, choose("reward of the city", reward, ("iws",)))
@@ -51,6 +53,20 @@ class CityPhysics(Physics):
         self._shows_radio = RADIO in scenario.layout.observes
         real = self._shows_radio or scenario.rician_factor is not None
         self.step_info, self.reset_info = STEP_INFO + RADIO_INFO * real + extra, RESET_INFO + extra
+        self._add_effects(scenario)
+
+    def _add_effects(self, scenario: CityScenario) -> None:
+        self.effects = [kind(scenario) for kind in effects_of(scenario)]
+        self._starts = [scenario.layout.start_of(effect.observed) for effect in self.effects]
+        self.records = {"station_states": self.map.arrays["station_states"]}
+        self.sources = {}
+        self.tables = self.tables, *(effect.settings for effect in self.effects)
+        for effect in self.effects:
+            self.records |= effect.records
+            self.fleet = {**self.fleet, **effect.fleet}
+            self.sources |= {"airtime": ("uavs", "airtime"), **effect.info}
+            self.reset_info += effect.reset_info
+        self.step_info += tuple(self.sources)
 
     def check_starts(self, starts: Array) -> None:
         flyable.check(self.scenario, starts)
@@ -59,11 +75,22 @@ class CityPhysics(Physics):
         c, copies, uavs, *_ = state
         for name, row in self.records.items():
             state.records[name][indices, : len(row)] = row
-        begin(c, indices, starts, destinations, copies, uavs)
+        start.place(c, indices, starts, destinations, copies, uavs)
+        for effect in self.effects:
+            effect.begin(state, indices)
+        kernels.choose_links(c, indices, copies, uavs, NO_ACTIONS.allocation)
         if self.balanced:
             allocation.rebalance(c, indices, copies, uavs, True)
         self.bound_interference(state, indices, NO_ACTIONS, shared_band.EVEN)
         self.observe(state, indices, NO_ACTIONS)
+
+    def reseed(self, state: State, indices: Array) -> None:
+        for effect in self.effects:
+            effect.reseed(state, indices)
+
+    def prepare(self, state: State, indices: Array, actions: Actions) -> None:
+        for effect in self.effects:
+            effect.prepare(state, indices, actions)
 
     def promise(
         self, state: State, indices: Array, actions: Actions, powers: int = shared_band.ALLOCATED
@@ -81,9 +108,13 @@ class CityPhysics(Physics):
         c, copies, uavs, *_ = state
         if not self.shared:  # A shared band's promise needs the powers, so it has set them.
             allocation.allocate(c, indices, copies, uavs, actions.allocation)
+        for effect in self.effects:
+            effect.share(state, indices)
         kernels.fly(c, indices, copies, uavs)
         if self.shared:
             shared_band.apply_interference(c, indices, copies, uavs)
+        for effect in self.effects:
+            effect.fly(state, indices)
 
     def track(self, state: State, indices: Array, actions: Actions) -> None:
         kernels.track(state.constants, indices, state.copies, state.uavs)
@@ -96,6 +127,8 @@ class CityPhysics(Physics):
         observe(c, indices, copies, uavs, blocks)
         if self._shows_radio:
             observe_radio(c, indices, uavs, blocks)
+        for effect, first in zip(self.effects, self._starts, strict=True):
+            effect.observe(state, indices, first)
 
     def risk(self, state: State, copy: int, generator: np.random.Generator) -> Array:
         constants, factor = state.constants[copy : copy + 1], self.scenario.rician_factor

@@ -4,10 +4,8 @@ import math
 
 import numpy as np
 
-from lawn_gym.city.model.link.promise import associate
 from lawn_gym.city.model.radar import tracking
 from lawn_gym.city.model.vectors import ZERO, Vector, load, store
-from lawn_gym.city.slot.state import belief_at, set_link
 from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.maths.memory import table
 from lawn_gym.maths.noise import derive, normal_pair, uniform
@@ -55,10 +53,10 @@ def _begin(c: Record, uav: Record, key: np.uint64, start: Vector, destination: V
 
 
 @kernel
-def begin(
+def place(
     constants: Array, indices: Array, starts: Array, destinations: Array, copies: Array, uavs: Array
 ) -> None:
-    """Start the next episode of the copies that `indices` lists. NaN asks for a random place."""
+    """Place the UAVs of the next episode, with no stations yet. NaN asks for a random place."""
     count = uavs.shape[1]
     firsts, lasts = np.empty((count, 3)), np.empty((count, 3))
     for i in indices:
@@ -85,6 +83,4 @@ def begin(
             store(firsts[k], start)
             store(lasts[k], end)
             _begin(c, uav, key, start, end)
-            belief = belief_at(uav, load(uav.estimated_position))
             uav.station = -1
-            set_link(c, uav, associate(c, uav.station, belief))

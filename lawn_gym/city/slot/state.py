@@ -3,14 +3,15 @@
 import numpy as np
 
 from lawn_gym.city.model.belief import Belief, Fade
-from lawn_gym.city.model.link import budget
+from lawn_gym.city.model.link import budget, resources
 from lawn_gym.city.model.link.promise import CandidateLink
-from lawn_gym.city.model.radar.echoes import MAX_LISTENERS
+from lawn_gym.city.model.radar.echoes import TARGET
 from lawn_gym.city.model.vectors import Vector, load_matrix
 from lawn_gym.maths.compiled import Record, inner
 
 UAV = np.dtype(
     [
+        *TARGET,
         ("key", "u8"),
         ("epsilon", "f8"),
         ("confidence_radius", "f8"),
@@ -20,15 +21,11 @@ UAV = np.dtype(
         ("velocity", "f8", 3),  # as the autopilot last set it
         # The truth less the estimate. The estimated velocity cancels out, so it is not kept.
         ("error", "f8", 6),
-        ("covariance", "f8", (6, 6)),  # the coming slot's Mᵖ
-        ("correction", "f8", 6),  # the estimate less the prediction
-        ("predicted_position", "f8", 3),
         ("position_covariance", "f8", (3, 3)),
-        ("true_position", "f8", 3),
-        ("station", "i8"),
         ("candidates", "i8", 3),  # the stations in the observation, or −1
         ("interruption", "f8"),  # the seconds that a handover has still to cost
         ("airtime", "f8"),  # the share of the slot that carried data
+        ("tracking_share", "f8"),  # τ: the share of its airtime in which its beam is a radar
         ("beam_width", "i8"),  # over the narrowest
         ("signal", "f8"),  # the promised quality before interference
         ("quality", "f8"),
@@ -39,7 +36,6 @@ UAV = np.dtype(
         ("interfering_station", "i8"),  # that of the strongest interferer, or −1
         ("interfering_uav", "i8"),  # whose beam that is, or −1 for ground users
         ("sinr", "f8"),
-        ("echo_snr", "f8"),  # of the strongest echo, or 0
         ("silence", "i8"),  # the slots since the last echo
         ("power", "f8"),
         ("bandwidth", "f8"),
@@ -54,10 +50,6 @@ UAV = np.dtype(
         ("breach", "?"),
         ("searching", "?"),
         ("overruled", "?"),
-        ("navigation", "f8", 3),
-        ("listeners", "i8", MAX_LISTENERS),  # −1 after the last
-        ("echoes", "f8", (MAX_LISTENERS, 3)),
-        ("echo_variances", "f8", (MAX_LISTENERS, 3)),
     ],
     align=True,
 )
@@ -73,6 +65,19 @@ def belief_at(uav: Record, centre: Vector) -> Belief:
 def set_link(c: Record, uav: Record, link: CandidateLink) -> None:
     uav.station, uav.beam_width, uav.signal = link
     uav.quality = budget.channel_quality(c, link.quality, 1.0)
+
+
+@inner
+def is_searching(c: Record, uav: Record) -> bool:
+    return c.search_side > 0 and uav.silence * c.slot_duration >= c.search_after - 1e-9
+
+
+@inner
+def coming_airtime(c: Record, uav: Record) -> float:
+    """That of the slot which a UAV is about to fly."""
+    handover = min(uav.interruption, c.slot_duration) / c.slot_duration
+    searching = 1.0 * is_searching(c, uav)
+    return resources.airtime(c, uav.station, uav.tracking_share, handover, searching)
 
 
 @inner

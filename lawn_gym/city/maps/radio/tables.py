@@ -25,6 +25,13 @@ class RadioTables(NamedTuple):
     radio_extremes: Array
 
 
+# A scenario without a map points to these, which no kernel reads.
+_AXIS = np.zeros(2)
+NO_RADIO_MAP = RadioTables(
+    _AXIS, _AXIS, _AXIS, np.zeros((2, 2, 2, 1), np.float32), np.zeros((2, 1), np.float32)
+)
+
+
 @functools.lru_cache(maxsize=16)
 def radio_tables(radio_map: RadioMap) -> tuple[RadioTables, float]:
     """Also the greatest gain over free space in dB, which the levels count from."""

@@ -6,7 +6,7 @@ flies at its new velocity. A forecast's longer step flies at a mean of the old a
 
 import math
 
-from lawn_gym.city.model.vectors import Vector, dot, moved
+from lawn_gym.city.model.vectors import Vector, dot, minus, moved
 from lawn_gym.maths.compiled import Record, inner
 
 Flat = tuple[float, float]
@@ -50,6 +50,12 @@ def remaining(c: Record, way: Flat, velocity: Flat, seconds: float) -> Flat:
 
 @inner
 def closest_approach(offset: Vector, change: Vector, most: float) -> Vector:
-    """The shortest offset + s·change between two UAVs, for s from 0 to `most`."""
+    """The shortest offset + s·change between two aircraft, for s from 0 to `most`."""
     part = -dot(offset, change) / max(dot(change, change), 1e-12)
     return moved(offset, change, min(max(part, 0.0), most))
+
+
+@inner
+def closest_pass(first: Vector, last: Vector) -> Vector:
+    """The shortest offset between two aircraft, while it changes evenly from first to last."""
+    return closest_approach(first, minus(last, first), 1.0)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from lawn_gym.city.model import propagation
 from lawn_gym.city.model.belief import OUTSIDE, Belief, Fade, error_radius
 from lawn_gym.city.model.ground import station_position
-from lawn_gym.city.model.link import antenna, budget, fading
+from lawn_gym.city.model.link import antenna, budget, fading, resources
 from lawn_gym.city.model.link.beam import (
     Beam,
     beam_over_ball,
@@ -98,7 +98,12 @@ def promise(c: Record, station: int, width: int, belief: Belief) -> CandidateLin
 
 @inner
 def station_gain(c: Record, station: int, at: Location, threshold: float) -> float:
-    """G·g/d² of a perfectly aimed beam, in 1/m². It may be 0 if it is under `threshold`."""
+    """G·g/d² of a perfectly aimed beam, in 1/m². It may be 0 if it is under `threshold`.
+
+    A station that is down has none, so whatever looks for a station passes over it.
+    """
+    if not resources.is_up(c, station):
+        return 0.0
     offset = minus(at.point, station_position(c, station))
     excess = propagation.excess_gain(c, station, at, has_line_of_sight(c, station, at))
     square = dot(offset, offset)

@@ -1,10 +1,44 @@
-"""Each station's power and bandwidth, of which each of its n UAVs gets `least_share`/n or more."""
+"""A station's means: its airtime, and its power and bandwidth.
+
+Each of its n UAVs gets `least_share`/n of the last two, or more.
+"""
 
 from typing import NamedTuple
 
+import numpy as np
+
 from lawn_gym.city.model import ground
-from lawn_gym.maths.compiled import Record, inner
+from lawn_gym.maths.compiled import Record, inlined, inner
+from lawn_gym.maths.memory import table
 from lawn_gym.support.checks import Array
+
+STATION = np.dtype(
+    [
+        ("share", "f8"),  # a: what it has for this network, which is 0 when it is down
+        ("surveillance", "f8"),  # s: the share of that in which it scans for intruders
+    ]
+)
+station_states = table("station_states", STATION, 1)
+
+
+def neutral_stations(count: int) -> Array:
+    return np.array([(1.0, 0.0)] * count, STATION)
+
+
+@inlined
+def is_up(c: Record, station: int) -> bool:
+    return station_states(c)[station].share > 0
+
+
+@inner
+def airtime(c: Record, station: int, tracking: float, handover: float, searching: float) -> float:
+    """The share of a slot that carries a UAV's data: a·(1 − s)·(1 − τ)·(1 − h)·(1 − cost·search).
+
+    `handover` and `searching` are the shares of the slot that it spends so.
+    """
+    state = station_states(c)[station]
+    sensing = (1 - state.surveillance) * (1 - tracking)
+    return state.share * sensing * ((1 - handover) * (1 - c.search_cost * searching))
 
 
 class Budget(NamedTuple):
@@ -46,3 +80,11 @@ def even_powers(c: Record, fleet: Array) -> None:
         loads[fleet[k].station] += 1
     for k in range(len(fleet)):
         fleet[k].power = c.total_power / loads[fleet[k].station]
+
+
+@inner
+def all_up(c: Record) -> bool:
+    up = True
+    for station in range(c.num_stations):
+        up &= is_up(c, station)
+    return up

@@ -1,1 +1,1 @@
-"""Echoes, and the filter that tracks a UAV by them."""
+"""Echoes, and the filter that tracks a target by them."""

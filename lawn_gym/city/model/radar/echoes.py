@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lawn_gym.city.model import propagation
+from lawn_gym.city.model.draws import LISTENERS
 from lawn_gym.city.model.ground import station_position
 from lawn_gym.city.model.link import antenna
 from lawn_gym.city.model.link.antenna import NEAREST
@@ -36,14 +37,26 @@ from lawn_gym.support.checks import Array
 MAX_LISTENERS = 12
 # In place of a slot's key, this asks for each cross-section's mean.
 MEAN = np.uint64(0)
-_FIRST_DRAW = 8
+# The fields of any record that the radar measures and the filter tracks.
+TARGET = [
+    ("true_position", "f8", 3),
+    ("predicted_position", "f8", 3),
+    ("covariance", "f8", (6, 6)),  # the coming slot's Mᵖ
+    ("correction", "f8", 6),  # the estimate less the prediction
+    ("station", "i8"),  # which illuminates it; −1 if each listener hears its own echo
+    ("navigation", "f8", 3),  # its own report, if it gives one
+    ("echo_snr", "f8"),  # of the strongest echo, or 0
+    ("listeners", "i8", MAX_LISTENERS),  # −1 after the last
+    ("echoes", "f8", (MAX_LISTENERS, 3)),
+    ("echo_variances", "f8", (MAX_LISTENERS, 3)),
+]
 listener_list, snr_list = on_stack(MAX_LISTENERS, np.int64), on_stack(MAX_LISTENERS)
 
 
 class Transmission(NamedTuple):
     station: int
     aim: Vector
-    power: float  # in W: what a perfect, narrowest beam would need to illuminate the UAV as well
+    power: float  # in W: what a perfect, narrowest beam would need to illuminate the target as well
 
 
 class Detections(NamedTuple):
@@ -70,7 +83,7 @@ def _leg_gain(c: Record, station: int, aim: Vector, at: Location, least: float) 
 @inner
 def draws(key: np.uint64, station: int, pair: int) -> tuple[float, float]:
     """A listener has two pairs in a slot: the noises of u, v and r, and then its cross-section."""
-    return normal_pair(key, _FIRST_DRAW + 2 * station + pair)
+    return normal_pair(key, LISTENERS + 2 * station + pair)
 
 
 @inner
@@ -93,7 +106,7 @@ def _weakest(snrs: Array) -> int:
 def detect_echoes(
     c: Record, sent: Transmission, position: Vector, key: np.uint64, least: float, out: Detections
 ) -> int:
-    """List the echoes of a UAV at `position`, with SNRs from `least` up. Returns their number."""
+    """List a target's echoes at `position`, with SNRs from `least` up. Returns their number."""
     (serving, aim, power), (listeners, snrs), at = sent, out, locate(c, position)
     if not (c.radar and has_line_of_sight(c, serving, at)):
         return 0
@@ -118,26 +131,40 @@ def detect_echoes(
 
 @inner
 def record_echoes(c: Record, uav: Record, power: float, key: np.uint64) -> int:
-    """Write a slot's echoes into `uav`, without noise for the key MEAN. Returns their number."""
-    aim, position = load(uav.predicted_position), load(uav.true_position)
-    sent, found = Transmission(uav.station, aim, power), Detections(listener_list(), snr_list())
-    count = detect_echoes(c, sent, position, key, c.detection_threshold, found)
-    sender, uav.echo_snr = station_position(c, uav.station), 0.0
+    """Take the echoes of a UAV's own beam. Returns their number."""
+    sent = Transmission(uav.station, load(uav.predicted_position), power)
+    found = Detections(listener_list(), snr_list())
+    count = detect_echoes(c, sent, load(uav.true_position), key, c.detection_threshold, found)
+    write_echoes(c, uav, found, count, uav.bandwidth, key)
+    return count
+
+
+@inner
+def sender_of(c: Record, target: Record, listener: int) -> Vector:
+    return station_position(c, target.station if target.station >= 0 else listener)
+
+
+@inner
+def write_echoes(
+    c: Record, target: Record, found: Detections, count: int, bandwidth: float, key: np.uint64
+) -> None:
+    """Measure a target at its first `count` detections, without noise for the key MEAN."""
+    aim, position = load(target.predicted_position), load(target.true_position)
+    target.echo_snr = 0.0
     for j in range(MAX_LISTENERS):
         station, echo, variance = found.listeners[j] if j < count else -1, ZERO, ZERO
         if j < count:
-            listener = station_position(c, station)
+            sender, listener = sender_of(c, target, station), station_position(c, station)
             echo = measure(antenna.facing(c, minus(aim, listener)), sender, listener, position)
-            variance = variances(c, found.snrs[j], uav.bandwidth)
-            uav.echo_snr = max(uav.echo_snr, found.snrs[j])
+            variance = variances(c, found.snrs[j], bandwidth)
+            target.echo_snr = max(target.echo_snr, found.snrs[j])
         if j < count and key != MEAN:
             (u, v), (r, _) = draws(key, station, 0), draws(key, station, 1)
             angle, distance = math.sqrt(variance[0]), math.sqrt(variance[2])
             echo = echo[0] + angle * u, echo[1] + angle * v, echo[2] + distance * r
-        uav.listeners[j] = station
-        store(uav.echoes[j], echo)
-        store(uav.echo_variances[j], variance)
-    return count
+        target.listeners[j] = station
+        store(target.echoes[j], echo)
+        store(target.echo_variances[j], variance)
 
 
 @inner

@@ -37,24 +37,28 @@ from lawn_gym.support.checks import Array
 # The curvature that a linear filter ignores is neither white nor Gaussian, so it counts as a noise
 # of this many times its size.
 CURVATURE = 10.0
-# As shares of the distance from a station: a larger error is linearised about the serving station's
+# As shares of the distance from a station: a larger error is linearised about a station's own
 # fix, and an echo of a still larger one is dropped.
 WIDE, TOO_WIDE = 0.05, 0.2
 
 
 @inner
-def _linearisation_point(c: Record, uav: Record) -> tuple[Vector, float]:
+def _linearisation_point(c: Record, target: Record) -> tuple[Vector, float]:
     """The point to linearise about, and its variance summed over the axes."""
-    aim, variance_sum = load(uav.predicted_position), trace(load_matrix(uav.covariance))
-    sender = station_position(c, uav.station)
-    if variance_sum > WIDE**2 * dot(minus(aim, sender), minus(aim, sender)):
-        for place in range(echoes.MAX_LISTENERS):
-            if uav.listeners[place] == uav.station:
-                panel, echo = antenna.facing(c, minus(aim, sender)), load(uav.echoes[place])
-                found = echoes.position_fix(panel, sender, echo, load(uav.echo_variances[place]))
-                if found[1] < variance_sum:
-                    return found
-    return aim, variance_sum
+    aim, variance_sum = load(target.predicted_position), trace(load_matrix(target.covariance))
+    anchor, least = aim, variance_sum
+    for place in range(echoes.MAX_LISTENERS):
+        listener = target.listeners[place]
+        if listener < 0:
+            break
+        site = station_position(c, listener)
+        monostatic = target.station < 0 or listener == target.station
+        if monostatic and variance_sum > WIDE**2 * dot(minus(aim, site), minus(aim, site)):
+            panel, echo = antenna.facing(c, minus(aim, site)), load(target.echoes[place])
+            fix, spread = echoes.position_fix(panel, site, echo, load(target.echo_variances[place]))
+            if spread < least:
+                anchor, least = fix, spread
+    return anchor, least
 
 
 @inner
@@ -69,25 +73,26 @@ def echo_weights(variance: Vector, variance_sum: float, outward: float, back: fl
 
 
 @inner
-def _information(c: Record, uav: Record) -> tuple[Matrix, Vector]:
+def _information(c: Record, target: Record, navigation_weight: float) -> tuple[Matrix, Vector]:
     """Σ HᵀR⁻¹H and Σ HᵀR⁻¹·innovation, over the navigation report and the echoes."""
-    aim, sender = load(uav.predicted_position), station_position(c, uav.station)
-    information = diagonal(c.navigation_weight)
-    information_vector = times(minus(load(uav.navigation), aim), c.navigation_weight)
-    anchor, variance_sum = _linearisation_point(c, uav)
+    aim = load(target.predicted_position)
+    information = diagonal(navigation_weight)
+    information_vector = times(minus(load(target.navigation), aim), navigation_weight)
+    anchor, variance_sum = _linearisation_point(c, target)
     for place in range(echoes.MAX_LISTENERS):
-        if uav.listeners[place] < 0:
+        if target.listeners[place] < 0:
             break
-        listener = station_position(c, uav.listeners[place])
+        sender = echoes.sender_of(c, target, target.listeners[place])
+        listener = station_position(c, target.listeners[place])
         outward, back = norm(minus(anchor, sender)), norm(minus(anchor, listener))
-        weights = echo_weights(load(uav.echo_variances[place]), variance_sum, outward, back)
+        weights = echo_weights(load(target.echo_variances[place]), variance_sum, outward, back)
         if not weights[2]:
             continue
         panel = antenna.facing(c, minus(aim, listener))
         slopes = echoes.jacobian(panel, sender, listener, anchor)
         expected = echoes.measure(panel, sender, listener, anchor)
         expected = moved(expected, apply(slopes, minus(aim, anchor)), 1.0)
-        innovation = minus(load(uav.echoes[place]), expected)
+        innovation = minus(load(target.echoes[place]), expected)
         for row in range(3):
             information = with_outer(information, slopes[row], weights[row])
             information_vector = moved(
@@ -97,18 +102,18 @@ def _information(c: Record, uav: Record) -> tuple[Matrix, Vector]:
 
 
 @inner
-def update(c: Record, uav: Record) -> None:
+def update(c: Record, target: Record, navigation_weight: float) -> None:
     """Write the `correction` of the prediction, and turn `covariance` into the posterior."""
-    information, information_vector = _information(c, uav)
-    matrix = uav.covariance
+    information, information_vector = _information(c, target, navigation_weight)
+    matrix = target.covariance
     prior, cross = load_matrix(matrix), load_matrix(matrix[3:])
     precision = inverse(prior)
     regression = times_transposed(cross, precision)
     unexplained = summed(load_matrix(matrix[3:, 3:]), times_transposed(regression, cross), -1.0)
     posterior = inverse(summed(precision, information, 1.0))
     correction = apply(posterior, information_vector)
-    store(uav.correction, correction)
-    store(uav.correction[3:], apply(regression, correction))
+    store(target.correction, correction)
+    store(target.correction[3:], apply(regression, correction))
     cross = times_transposed(regression, posterior)
     store_matrix(matrix, posterior)
     store_matrix(matrix[3:], cross)
@@ -117,9 +122,9 @@ def update(c: Record, uav: Record) -> None:
 
 
 @inner
-def predict(c: Record, matrix: Array) -> None:
+def predict(c: Record, matrix: Array, process_noise: float) -> None:
     """Turn a posterior covariance into the next slot's: G M Gᵀ + Qᵖ."""
-    slot, gust_variance = c.slot_duration, c.process_noise * c.slot_duration
+    slot, gust_variance = c.slot_duration, process_noise * c.slot_duration
     for i in range(3):
         for j in range(i + 1):
             diagonal_entry = 1.0 if i == j else 0.0
@@ -147,7 +152,7 @@ def initialise(c: Record, matrix: Array) -> None:
         for j in range(6):
             matrix[i, j] = 0.0
         matrix[i, i] = c.initial_position_variance if i < 3 else c.initial_velocity_variance
-    predict(c, matrix)
+    predict(c, matrix, c.process_noise)
 
 
 @inner

@@ -1,0 +1,21 @@
+"""What can happen in a city beside the fleet's flight. Each effect is off by default."""
+
+from typing import Any
+
+from lawn_gym.city.effects.effect import Effect
+from lawn_gym.world.layout import Layout
+
+# In the order of their groups and of their work in a slot.
+EFFECTS: tuple[type[Effect], ...] = ()
+
+
+def effects_of(scenario: Any) -> list[type[Effect]]:
+    return [effect for effect in EFFECTS if effect.is_on(scenario)]
+
+
+def with_effects(layout: Layout, scenario: Any) -> Layout:
+    groups = tuple(effect.observed for effect in effects_of(scenario))
+    appended = sum(group.size for group in groups)
+    return layout._replace(
+        features=layout.features + appended, observes=layout.observes + groups, appended=appended
+    )
