@@ -13,6 +13,7 @@ from numba.core import event
 
 from lawn_gym.maths import subroutines
 from lawn_gym.maths.cache import open_cache
+from lawn_gym.maths.reach import Checked
 from lawn_gym.maths.waiting import Compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -58,9 +59,10 @@ def kernel(function: Function) -> Function:
     # so a digest there also retires a kernel when a function that it calls has changed.
     function.__qualname__ += "_" + _digest(function.__module__)
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    if compiled is not function:  # NUMBA_DISABLE_JIT leaves it plain.
-        compiled._cache = open_cache(function)
-    return cast(Function, compiled)
+    if compiled is function:  # NUMBA_DISABLE_JIT leaves it plain.
+        return function
+    compiled._cache = open_cache(function)
+    return cast(Function, Checked(compiled))
 
 
 def inner(function: Function) -> Function:

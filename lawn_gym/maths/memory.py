@@ -17,6 +17,7 @@ from lawn_gym.support.checks import Array
 
 # The field of a record that points to a table: its address, and then its shape.
 POINTER = np.dtype(("i8", 5))
+READERS: dict[int, str] = {}  # the name of each table, by the id of the function that reads it
 _KINDS: dict[str, tuple[np.dtype, int]] = {}
 
 
@@ -49,6 +50,7 @@ def table(name: str, dtype: Any, dimensions: int) -> Callable[[Any], Array]:
 
         return kind(record), generate
 
+    READERS[id(read)] = name
     return read
 
 
