@@ -21,22 +21,30 @@ def play_slot(
     state: State, actions: Actions, spread: Spread, observed: bool, hooked: HookedSlot | None
 ) -> None:
     """Unless it is `observed`, the blocks may stay as they were."""
-
-    def built_in(stages: tuple[str, ...], physics: Physics, indices: Array) -> None:
-        for stage in stages:
-            getattr(physics, stage)(state, indices, actions)
-
     if not hooked:
         # An action that allocates picks among the stations of the observation, so it needs one.
         stages = STAGES if observed or actions.allocates else _UNOBSERVED
-        return spread(functools.partial(built_in, stages))
+        return spread(functools.partial(_play, stages, state, actions))
     for replaced, run in itertools.groupby(STAGES, hooked.replaces):
         if replaced:
             for stage in run:
                 hooked.play(stage, actions)
         else:
-            spread(functools.partial(built_in, tuple(run)))
+            spread(functools.partial(_play, tuple(run), state, actions))
     hooked.check()
+
+
+def _play(
+    stages: tuple[str, ...], state: State, actions: Actions, physics: Physics, indices: Array
+) -> None:
+    for method in _methods(type(physics), stages):  # type: ignore[arg-type]
+        method(physics, state, indices, actions)
+
+
+@functools.cache
+def _methods(kind: type[Physics], stages: tuple[str, ...]) -> list[Callable[..., None]]:
+    """Those in which this world does anything."""
+    return [getattr(kind, name) for name in stages if getattr(kind, name) != getattr(Physics, name)]
 
 
 def most_reward(hooks: Hooks | None) -> float:

@@ -38,14 +38,15 @@ class Checked:
 
     def __init__(self, dispatcher: Any) -> None:
         functools.update_wrapper(self, dispatcher.py_func)
-        self._dispatcher, self.py_func = dispatcher, dispatcher.py_func
+        self.dispatcher, self.py_func = dispatcher, dispatcher.py_func
         # For each argument that points to tables: their names, and the words of their addresses.
         self._holders: dict[int, tuple[list[str], list[int]]] | None = None
         self._sound: dict[int, Any] = {}  # the latest of each that has passed
 
-    def __getattr__(self, name: str) -> Any:
-        """Numba finds `_numba_type_` here, so one kernel can call another."""
-        return getattr(self._dispatcher, name)
+    @property
+    def _numba_type_(self) -> Any:
+        """By this, one kernel can call another."""
+        return self.dispatcher._numba_type_
 
     def __call__(self, *arguments: Any) -> Any:
         if self._holders is None:
@@ -54,7 +55,7 @@ class Checked:
             if arguments[place] is not self._sound.get(place):
                 self._check(arguments[place], *self._holders[place])
                 self._sound[place] = arguments[place]
-        return self._dispatcher(*arguments)
+        return self.dispatcher(*arguments)
 
     def _find_holders(self, arguments: tuple[Any, ...]) -> dict[int, tuple[list[str], list[int]]]:
         holders = {}

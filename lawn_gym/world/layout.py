@@ -116,10 +116,10 @@ class Layout(NamedTuple):
 
     def split_actions(self, actions: Array, num_uavs: int, allocation: str) -> Actions:
         """From float64 actions (n, size)."""
-        end = self.axes * num_uavs
-        moves = np.ascontiguousarray(actions[:, :end]).reshape(-1, num_uavs, self.axes)
+        end, shape = self.axes * num_uavs, (-1, num_uavs, self.axes)
         if not self.groups(allocation):
-            return Actions(moves, NO_ACTIONS.allocation, {})
+            return Actions(np.ascontiguousarray(actions).reshape(shape), NO_ACTIONS.allocation, {})
+        moves = np.ascontiguousarray(actions[:, :end]).reshape(shape)
         rows = actions[:, end:].reshape(len(actions), -1, num_uavs)
         first = rows.shape[1] - len(self.senses)
         sensing = {name: rows[:, first + j].copy() for j, name in enumerate(self.senses)}

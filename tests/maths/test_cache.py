@@ -22,7 +22,7 @@ def fresh(tmp_path, monkeypatch):
             return 2 * x
 
         double.__module__ = "lawn_gym.maths.roots"
-        return kernel(double)
+        return kernel(double).dispatcher
 
     return make
 

@@ -42,7 +42,7 @@ def test_numba_still_has(module, names):
 
 def test_numba_still_keeps_its_cache_where_we_replace_and_repair_it():
     assert hasattr(numba.njit(lambda: 0), "_cache")
-    assert best_server.fill_best_server._cache._cache_file._index_path.endswith(".nbi")
+    assert best_server.fill_best_server.dispatcher._cache._cache_file._index_path.endswith(".nbi")
 
 
 def test_no_newer_numba_is_allowed_than_the_one_that_is_tested():

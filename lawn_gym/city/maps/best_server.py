@@ -40,17 +40,24 @@ def _scan(c: Record, row: int, column: int, level: int, first: int) -> tuple[int
 
 
 @inlined
-def best_in_cell(c: Record, row: int, column: int, level: int) -> tuple[int, int]:
-    """The table's station and the code of its gain, or a scan's if that station is down."""
+def best_with_all_up(c: Record, row: int, column: int, level: int) -> tuple[int, int]:
+    """The table's station, and the code of its gain."""
     station: Any = np.int64(_best_servers(c)[row, column, level, _STATION])
     code: Any = np.int64(_best_servers(c)[row, column, level, _CODE])
+    return station, code
+
+
+@inner
+def best_in_cell(c: Record, row: int, column: int, level: int) -> tuple[int, int]:
+    """The table's answer, or a scan's if that station is down."""
+    station, code = best_with_all_up(c, row, column, level)
     if is_up(c, station):
         return station, code
     station, scanned = _scan(c, row, column, level, station)
     return station, scanned if code != NO_FLY else NO_FLY
 
 
-@inlined
+@inner
 def best_server_at(c: Record, point: Vector, level: int) -> tuple[int, int]:
     row, column = cell_under(c, point)
     return best_in_cell(c, row, column, level)

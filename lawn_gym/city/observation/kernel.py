@@ -5,10 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lawn_gym.city.maps.best_server import NO_FLY, best_server_at, decibels
+from lawn_gym.city.maps.best_server import (
+    NO_FLY,
+    best_in_cell,
+    best_server_at,
+    best_with_all_up,
+    decibels,
+)
 from lawn_gym.city.model import ground, propagation
 from lawn_gym.city.model.flight import autopilot, motion
 from lawn_gym.city.model.ground import LEVELS, MAX_STATIONS, station_position
+from lawn_gym.city.model.link import resources
 from lawn_gym.city.model.link.promise import station_gain
 from lawn_gym.city.model.propagation import Location, locate, out_of_range
 from lawn_gym.city.model.vectors import (
@@ -210,11 +217,25 @@ def _write_obstacle(c: Record, uav: Record, block: Record) -> None:
 
 
 @inlined
-def _probe(c: Record, point: Vector, level: int) -> tuple[int, int]:
+def _probe(c: Record, point: Vector, level: int, all_up: bool) -> tuple[int, int]:
     """The best station at a point and the code of its gain, which is NO_FLY outside the area."""
-    station, code = best_server_at(c, point, level)
+    row, column = ground.cell_under(c, point)
+    if all_up:
+        station, code = best_with_all_up(c, row, column, level)
+    else:
+        station, code = best_in_cell(c, row, column, level)
     outside = (abs(point[0]) > c.half_width) | (abs(point[1]) > c.half_depth)
     return station, NO_FLY if outside else code
+
+
+@inlined
+def _probe_round(c: Record, at: Vector, all_up: bool, stations: Array, codes: Array) -> None:
+    level = ground.level_of(c, at[2])
+    for j in range(_RING_POINTS):
+        point = at[0] + _EAST[j], at[1] + _NORTH[j], at[2]
+        stations[j], codes[j] = _probe(c, point, level, all_up)
+    for j in range(_RING_POINTS, _RING_POINTS + 2):
+        stations[j], codes[j] = _probe(c, at, (j - _RING_POINTS) * (LEVELS - 1), all_up)
 
 
 @inner
@@ -223,12 +244,11 @@ def _write_surroundings(c: Record, at: Vector, loads: Loads, block: Record) -> N
     nearness = 2 * NEAR / (NEAR + distance) if distance > 0 else 2 - squash(distance, NEAR)
     block.zone_nearness = nearness = min(nearness, BOUND)
     block.zone_way[0], block.zone_way[1] = -east * nearness, -north * nearness
-    # All look-ups come first, so that their waits for memory overlap.
-    level, stations, codes = ground.level_of(c, at[2]), _for_each_probe(), _for_each_probe()
-    for j in range(_RING_POINTS):
-        stations[j], codes[j] = _probe(c, (at[0] + _EAST[j], at[1] + _NORTH[j], at[2]), level)
-    for j in range(_RING_POINTS, _RING_POINTS + 2):
-        stations[j], codes[j] = _probe(c, at, (j - _RING_POINTS) * (LEVELS - 1))
+    stations, codes = _for_each_probe(), _for_each_probe()
+    if resources.all_up(c):  # The look-ups then have no branch, so their waits for memory overlap.
+        _probe_round(c, at, True, stations, codes)
+    else:
+        _probe_round(c, at, False, stations, codes)
     for j in range(_RING_POINTS + 2):
         flown, (ring, bearing) = codes[j] != NO_FLY, divmod(j, BEARINGS)
         quality = _QUALITIES[codes[j]] if flown else _NOTHING

@@ -11,7 +11,6 @@ from lawn_gym.maths.compiled import Record, inner
 
 UAV = np.dtype(
     [
-        *TARGET,
         ("key", "u8"),
         ("epsilon", "f8"),
         ("confidence_radius", "f8"),
@@ -50,6 +49,7 @@ UAV = np.dtype(
         ("breach", "?"),
         ("searching", "?"),
         ("overruled", "?"),
+        *TARGET,
     ],
     align=True,
 )
