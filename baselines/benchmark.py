@@ -11,17 +11,18 @@ from typing import Any
 import lawn_gym
 from common import RESULTS, ROOT, hardware, make_parser, report
 from lawn_gym.envs.threads import available_cores
-from lawn_gym.evaluation import executors, outputs, plan, sources
+from lawn_gym.evaluation import executors, outputs, sources
 from lawn_gym.evaluation.benchmark import flying, protocol, scores
 from lawn_gym.evaluation.benchmark.report import STORED, overview
 from lawn_gym.evaluation.formats import markdown_table
-from lawn_gym.tasks import task_scenario
+from lawn_gym.policies.catalogue import TRAINED
 from lawn_gym.world.pilot import PERIOD
 from learning.manoeuvres import by_the_rule
 
-PAGE, FOLDER, FIRST = "docs/benchmark.md", RESULTS / "benchmark", next(iter(protocol.EPISODES))
+PAGE, FOLDER = "docs/benchmark.md", RESULTS / "benchmark"
 MODEM = {"evm": 0.035, "link_efficiency": 0.6}
-PARTS = ("shipped", "agents", "honest", "effort", "modem")
+STANDARD = ("shipped", "agents", "honest", "effort")  # the parts with the tasks' own constants
+PARTS = (*STANDARD, "modem")
 
 
 def rule(env: Any) -> Any:
@@ -30,11 +31,11 @@ def rule(env: Any) -> Any:
 
 
 def entrants(part: str) -> list[Any]:
-    every = plan.shipped_for(plan.Case(FIRST, task_scenario(FIRST)))
+    every = flying.shipped_entrants()
     if part == "modem":
         return [entrant for entrant in every if entrant.label != "sca"]  # It is by far the slowest.
     if part in ("shipped", "agents"):  # Apart, so that a new training needs only the second.
-        return [e for e in every if e.label.startswith("ppo") == (part == "agents")]
+        return [e for e in every if (e.label in TRAINED) == (part == "agents")]
     labelled = {
         "honest": {
             "manoeuvres by rule": f"{Path(__file__).resolve().relative_to(ROOT.resolve())}:rule",
@@ -78,7 +79,7 @@ def main() -> None:
     for part in arguments.only or PARTS:
         if part != "tables":
             fly(part, arguments.task if part in ("effort", "modem") else None, arguments.workers)
-    if scored := table(*PARTS[:-1]):
+    if scored := table(*STANDARD):
         report(
             PAGE, "scores", f"{scored}\n\nThe times are those of {hardware()}.", arguments.publish
         )

@@ -9,7 +9,6 @@ from typer import Option
 from lawn_gym.cli import options
 from lawn_gym.cli.printing import exit_if_failed, print_sections
 from lawn_gym.support.storage import stamp
-from lawn_gym.tasks import task_scenario
 
 _SUMMARY_VERSION = 1
 
@@ -30,12 +29,12 @@ def benchmark(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Score policies on unseen cities; by default all that ship."""
-    from lawn_gym.evaluation import plan, sources
-    from lawn_gym.evaluation.benchmark import flying, protocol, report, scores
+    from lawn_gym.evaluation import sources
+    from lawn_gym.evaluation.benchmark import flying, report, scores
 
-    fields, first = options.read_changes(changes), next(iter(protocol.EPISODES))
+    fields = options.read_changes(changes)
     entrants = [sources.parse_entrant(text) for text in policies or ()]
-    entrants = entrants or plan.shipped_for(plan.Case(first, task_scenario(first)))
+    entrants = entrants or flying.shipped_entrants()
     with options.working(workers, scheduler) as working:
         results = flying.fly(entrants, tasks, fields, allocation, fresh, out, *working)
     rows = scores.summarise(results)

@@ -38,7 +38,7 @@ BORROWED = {
     "LAWN-CityFleet-v1-guided": "LAWN-City-v1-guided",
     "LAWN-CityMidBand-v1-guided": "LAWN-City-v1-guided",
 }
-_TRAINED = {
+TRAINED = {
     "ppo": Entry("A network trained on the task, shared by all UAVs", Trained),
     "ppo-guided": Entry("A network for guided flight, flown with the guard's help", Guiding),
     "ppo-manoeuvres": Entry(
@@ -58,7 +58,7 @@ def shipped_weights(name: str, task: str) -> Path:
 
 def shipped(task: str) -> dict[str, Entry]:
     """The policies that ship for a task."""
-    trained = {n: entry for n, entry in _TRAINED.items() if shipped_weights(n, task).exists()}
+    trained = {n: entry for n, entry in TRAINED.items() if shipped_weights(n, task).exists()}
     return {**world_of(task).policies, **trained}
 
 
@@ -161,7 +161,7 @@ def build(
         if not (own := known[name].settings if isinstance(name, str) and name in known else ()):
             raise ValueError(f"{name} takes no settings on {task}. Leave out {setting}.")
         choose(f"setting of {name}", setting, own)
-    if isinstance(name, str) and name in _TRAINED and name in known:
+    if isinstance(name, str) and name in TRAINED and name in known:
         name = shipped_weights(name, task)
     if isinstance(name, str | PathLike) and name not in known:
         path = Path(name)

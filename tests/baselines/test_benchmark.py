@@ -30,7 +30,7 @@ def test_parts_become_one_table(monkeypatch, tmp_path):
 
 
 def test_the_pages_repeat_the_stored_scores_of_every_shipped_policy():
-    table, page = benchmark.table(*benchmark.PARTS[:-1]), (ROOT / benchmark.PAGE).read_text("utf-8")
+    table, page = benchmark.table(*benchmark.STANDARD), (ROOT / benchmark.PAGE).read_text("utf-8")
     assert table in page and table in (ROOT / "README.md").read_text("utf-8")
     assert benchmark.table("modem") in page
     ranked = {line.split()[1] for line in table.splitlines()}

@@ -97,6 +97,12 @@ def fly(
     return results
 
 
+def shipped_entrants() -> list[Entrant]:
+    """Every policy that ships for the benchmark's tasks."""
+    first = next(iter(EPISODES))
+    return plan.shipped_for(plan.Case(first, task_scenario(first)))
+
+
 class Refitted:
     """One of our policy objects holds a map, so this makes it anew for each city."""
 
