@@ -52,8 +52,8 @@ def test_a_reference_flies_as_it_was_shipped(shipped, policy, task, place):
     (flown,) = lawn_gym.evaluate(
         policy, task, episodes=1, seed=stored["seed"], city_seed=stored["city_seed"]
     )
-    # A search magnifies the last digits in which processors differ.
-    assert flown["capacity"] == pytest.approx(stored["capacity"], rel=0.05)
+    # Both have repeated to the last digit, on processors with and without AVX-512.
+    assert flown["capacity"] == pytest.approx(stored["capacity"], rel=1e-9)
 
 
 @pytest.mark.parametrize("runs", [1, 4])
