@@ -45,6 +45,8 @@ TRAINED = {
         "A network that picks each UAV's manoeuvres, flown with the guard's help", Manoeuvring
     ),
 }
+# What follows the task's id in the name of each one's weights.
+_SUFFIXES = {"ppo": "", "ppo-guided": "-guided", "ppo-manoeuvres": "-manoeuvres"}
 
 __getattr__ = moved.names(
     __name__, _IwsRMax="cell.policies.catalogue", _IwsPcrbMin="cell.policies.catalogue"
@@ -52,7 +54,7 @@ __getattr__ = moved.names(
 
 
 def shipped_weights(name: str, task: str) -> Path:
-    agent = task + name.removeprefix("ppo")
+    agent = task + _SUFFIXES[name]
     return WEIGHTS / f"{BORROWED.get(agent, agent)}.npz"
 
 
