@@ -74,6 +74,10 @@ class LawnParallelEnv(CopiesDeeply, ParallelEnv):
         return self._env.allocation
 
     @property
+    def sensing(self) -> str:
+        return self._env.sensing
+
+    @property
     def link(self) -> Any:
         return self._env.link
 
@@ -148,8 +152,12 @@ class LawnParallelEnv(CopiesDeeply, ParallelEnv):
 
     def _split(self, info: dict[str, Array]) -> tuple[dict[str, Array], dict[str, Any]]:
         agents = self.possible_agents
+        physics = self._env._simulator.playing[0]
+        own = {
+            name for name, rows in info.items() if np.ndim(rows) and physics.belongs_to_uavs(name)
+        }
         infos = {
-            agent: {name: rows[k] if np.ndim(rows) else rows for name, rows in info.items()}
+            agent: {name: rows[k] if name in own else rows for name, rows in info.items()}
             for k, agent in enumerate(agents)
         }
         return dict(zip(agents, self.state().reshape(len(agents), -1), strict=True)), infos

@@ -37,7 +37,7 @@ def play_slot(
 def _play(
     stages: tuple[str, ...], state: State, actions: Actions, physics: Physics, indices: Array
 ) -> None:
-    for method in _methods(type(physics), stages):  # type: ignore[arg-type]
+    for method in _methods(type(physics), stages):
         method(physics, state, indices, actions)
 
 

@@ -77,6 +77,7 @@ def flights(
 def _records(runner: EpisodeRunner) -> Iterator[dict[str, Any]]:
     scenario = runner.core.scenario
     count, mapped = scenario.num_uavs, world_of(scenario).mapped
+    physics = runner.core._simulator.playing[0]
     for index, (_, info, more) in enumerate(runner.slots()):
         places = info["true_position"]
         columns = {
@@ -87,7 +88,7 @@ def _records(runner: EpisodeRunner) -> Iterator[dict[str, Any]]:
             **(mapped.on_earth(scenario, places, False) if mapped else {}),
         }
         for name, values in (info | more).items():
-            if np.ndim(values) < 2:
+            if np.ndim(values) < 2 and physics.belongs_to_uavs(name):
                 columns[free_name(name, columns | dict.fromkeys(("policy", "run", "seed")))] = (
                     values
                 )

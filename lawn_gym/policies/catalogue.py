@@ -202,8 +202,10 @@ def _fit_network(name: object, network: Network, scenario: BaseScenario, allocat
         return guided
     count, layout = scenario.num_uavs, scenario.layout
     observation, action = network.shapes(count)
-    if action == (layout.axes * count,):  # `Trained` adds any allocation.
+    if network.groups(layout, count, allocation) is not None:  # `Trained` adds the others.
         action = (layout.entries(allocation) * count,)
+    if observation == ((layout.features - layout.appended) * count,):  # It knows of no effect.
+        observation = (layout.features * count,)
     check_fit(name, (observation, action), scenario, allocation)
     return Trained(scenario, allocation, network)
 

@@ -1,17 +1,20 @@
 """Fit a Stable-Baselines3 model that was trained elsewhere to a task, or refuse it."""
 
+import functools
 import math
 import warnings
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Box, Discrete, MultiDiscrete
 
 from lawn_gym.policies.guiding import Guiding
 from lawn_gym.policies.manoeuvring import Manoeuvring
 from lawn_gym.support.checks import Array
 from lawn_gym.tasks import world_of
+from lawn_gym.world.guide import guided_layout, read_guided
 from lawn_gym.world.pilot import PERIOD
 
 _ADVICE = "Score it through a module:factory that does what its wrappers did."
@@ -45,7 +48,9 @@ def fit_model(name: object, model: Any, env: Any, normalizer: Any = None) -> Any
     if _is_guided(model, env):
         agent = guided_agent(name, model, core.scenario, normalizer)
         return Guiding(core.scenario, core.allocation, agent)
-    if not isinstance(model.action_space, Discrete) or not isinstance(env.action_space, Box):
+    if not isinstance(model.action_space, Discrete | MultiDiscrete) or not isinstance(
+        env.action_space, Box
+    ):
         return Fitted(name, model, env, normalizer)
     agent = manoeuvring_agent(name, model, core.scenario, normalizer)
     return Manoeuvring(core.scenario, core.allocation, agent)
@@ -56,24 +61,40 @@ def _is_guided(model: Any, env: Any) -> bool:
     core, seen, given = env.unwrapped, model.observation_space, model.action_space
     if core.world.mapped is None or not (isinstance(seen, Box) and isinstance(given, Box)):
         return False
-    size, uavs = math.prod(seen.shape), math.prod(given.shape) // 3
+    size, uavs = math.prod(seen.shape), _guided_uavs(model, core.scenario)
     own = getattr(env.observation_space, "shape", None)
-    if uavs not in (1, core.num_uavs) or (own and size % math.prod(own) == 0):
+    if not uavs or (own and size % math.prod(own) == 0):
         return False
     views, blocks = (uavs * layout.features for layout in (core.world.guide().layout, core.layout))
     return size % views == 0 and size % blocks != 0
 
 
+def _guided_uavs(model: Any, scenario: Any) -> int:
+    """How many UAVs its action would steer by guided flight, or 0."""
+    sizes, size = (3, scenario.layout.entries("max-min")), math.prod(model.action_space.shape)
+    return 1 if size in sizes else scenario.num_uavs * (size / scenario.num_uavs in sizes)
+
+
 def guided_agent(name: object, model: Any, scenario: Any, normalizer: Any = None) -> Any:
-    layout = world_of(scenario).guide().layout
-    uavs = 1 if model.action_space.shape == (3,) else scenario.num_uavs
+    guide, uavs = world_of(scenario).guide(), _guided_uavs(model, scenario) or scenario.num_uavs
+    senses = model.action_space.shape != (3 * uavs,)
+    layout = guided_layout(guide, scenario.layout) if senses else guide.layout
     spaces = layout.observation_space(uavs), layout.action_space(uavs, "max-min")
-    return _ByRows(name, model, _stand_in(layout, *spaces), normalizer)
+    agent = _ByRows(name, model, _stand_in(layout, *spaces), normalizer)
+    agent.as_rows = functools.partial(_guided_rows, uavs, layout)
+    return agent
+
+
+def _guided_rows(uavs: int, layout: Any, actions: Array) -> Array:
+    rows = read_guided(actions, (len(actions),), uavs, layout)
+    return rows.reshape(-1, rows.shape[-1])
 
 
 def manoeuvring_agent(name: object, model: Any, scenario: Any, normalizer: Any = None) -> Any:
-    spaces = world_of(scenario).pilot(scenario, "max-min", PERIOD).spaces()
-    return _ByRows(name, model, _stand_in(scenario.layout, *spaces), normalizer)
+    pilot = world_of(scenario).pilot(scenario, "max-min", PERIOD)
+    seen, given = pilot.spaces()
+    given = Discrete(pilot.manoeuvres) if isinstance(model.action_space, Discrete) else given
+    return _ByRows(name, model, _stand_in(scenario.layout, seen, given), normalizer)
 
 
 def _stand_in(layout: Any, seen: Any, given: Any) -> Any:
@@ -145,10 +166,11 @@ class Fitted:
 class _ByRows(Fitted):
     """It takes a row for each UAV or turn, though the model may take a whole fleet's as one."""
 
+    as_rows: Callable[[Array], Array] = staticmethod(np.asarray)
+
     def predict(self, observation: Any, state: Any = None, *_: Any, **__: Any) -> tuple[Array, Any]:
         action, state = super().predict(observation.reshape(-1, *self._frame), state)
-        shape = (len(observation), -1) if self.action_space.shape else (len(observation),)
-        return action.reshape(shape), state if any(part is not None for part in state) else None
+        return self.as_rows(action), state if any(part is not None for part in state) else None
 
 
 def _warn_if_later(name: object, model: Any, normalizer: Any) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 from lawn_gym.policies.steered import Steered
 from lawn_gym.support.checks import Array
 from lawn_gym.tasks import world_of
-from lawn_gym.world.pilot import PERIOD, read_choices
+from lawn_gym.world.pilot import PERIOD
 from lawn_gym.world.scenario import BaseScenario
 
 
@@ -28,5 +28,5 @@ class Manoeuvring(Steered):
             self._begin(fresh)
         while len(due := pilot.due()):
             choices = self._agent.ask(pilot.look(due), len(due), due.shape)
-            pilot.hold(due, read_choices(choices, due.shape, pilot.manoeuvres))
+            pilot.hold(due, pilot.read_choices(choices, due.shape))
         return pilot.fly()

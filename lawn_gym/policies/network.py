@@ -45,16 +45,25 @@ class Network:
         copies = num_uavs if self.shared else 1
         return (copies * len(self.layers[0][0]),), (copies * len(self.layers[-1][1]),)
 
-    def __call__(self, observations: Array, world: World, layout: Layout) -> Array:
-        """Actions for a batch of observations, (n, K·features)."""
+    def groups(self, layout: Layout, num_uavs: int, allocation: str) -> tuple[str, ...] | None:
+        """Those of the task's action that it gives, or None if its last layer fits none."""
+        allocates = layout.allocates * (allocation == "agent")
+        for groups in ((), allocates, layout.senses, allocates + layout.senses):
+            if self.shapes(num_uavs)[1] == (num_uavs * (layout.axes + len(groups)),):
+                return groups
+        return None
+
+    def __call__(
+        self, observations: Array, world: World, layout: Layout, features: int | None = None
+    ) -> Array:
+        """Actions for observations (n, size). It may take only the first `features` of a block."""
         x, frames = world.fold(observations, layout) if self.folded else (observations, None)
+        if self.shared or features:
+            x = x.reshape(len(x), x.shape[1] // layout.features, layout.features)[..., :features]
         if self.shared:
-            features = layout.features
-            x = layout.join_actions(
-                self._forward(x.reshape(len(x), x.shape[1] // features, features))
-            )
+            x = layout.join_actions(self._forward(x))
         else:
-            x = self._forward(x)
+            x = self._forward(x.reshape(len(x), len(self.layers[0][0])))
         return x if frames is None else world.unfold(x, frames)
 
     def _forward(self, x: Array, part: slice = slice(None)) -> Array:
@@ -168,7 +177,7 @@ class GuidedNetwork(Network):
         return self._forward(views)
 
     def _try_out(self) -> Array:
-        return self.decide(np.ones((1, self.features()))).reshape(3) * self.period
+        return self.decide(np.ones((1, self.features())))[0, [0, 1, 2]] * self.period
 
     def _header(self) -> dict[str, Any]:
         return super()._header() | {"version": 3, "period": self.period}
@@ -204,7 +213,7 @@ class RayScorer(GuidedNetwork):
 
 
 class Trained(Policy):
-    """A network as a policy. If it gives moves alone, any allocation is that of `iws`."""
+    """A network as a policy. What it does not give is as `iws` has it."""
 
     def __init__(self, scenario: BaseScenario, allocation: str, network: Network) -> None:
         super().__init__(scenario, allocation)
@@ -217,21 +226,20 @@ class Trained(Policy):
     def _act(self, blocks: Array) -> Array:
         count, axes = self.scenario.num_uavs, self.layout.axes
         flat = blocks.reshape(len(blocks), count * self.layout.features)
-        actions = self._network(flat, self._world, self.layout)
-        if self._gives_all:
-            return actions
-        moves = actions.reshape(-1, count, axes)
-        moves[..., :2] /= np.maximum(np.linalg.norm(moves[..., :2], axis=-1, keepdims=True), 1)
-        entries = self._allocator.allocate(blocks, moves) if self.allocation == "agent" else []
-        return np.concatenate([moves.reshape(actions.shape), *entries], axis=1)
-
-    @functools.cached_property
-    def _gives_all(self) -> bool:
-        """Whether it was trained to allocate, which only its last layer tells."""
-        return (
-            self.allocation == "agent"
-            and self._network.shapes(self.scenario.num_uavs)[1] == self.action_space.shape
-        )
+        features = self._network.shapes(count)[0][0] // count
+        actions = self._network(flat, self._world, self.layout, features)
+        given = self._network.groups(self.layout, count, self.allocation) or ()
+        moves = actions[:, : axes * count].reshape(-1, count, axes)
+        rows = actions[:, axes * count :].reshape(len(blocks), len(given), count).swapaxes(0, 1)
+        entries = dict(zip(self.layout.senses, self.sense(blocks), strict=True))
+        if self.layout.allocates[0] not in given:
+            moves[..., :2] /= np.maximum(np.linalg.norm(moves[..., :2], axis=-1, keepdims=True), 1)
+            if self.allocation == "agent":
+                allocated = self._allocator.allocate(blocks, moves)
+                entries |= zip(self.layout.allocates, allocated, strict=True)
+        entries |= zip(given, rows, strict=True)
+        ordered = [entries[name] for name in self.layout.groups(self.allocation)]
+        return np.concatenate([moves.reshape(len(blocks), axes * count), *ordered], axis=1)
 
     @functools.cached_property
     def _allocator(self) -> Policy:

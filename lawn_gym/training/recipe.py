@@ -130,6 +130,11 @@ def read_recipe(
         algo = str(written.get("algo", world_of(task).recipe.get("algo", "ppo"))).strip().lower()
         if written.get("hyperparameters") and algo != recipe.algo:
             raise ValueError(f"its hyperparameters are for {algo}. Edit it, or leave out --algo.")
+        if scenario and scenario.layout.senses and recipe.algo in (MANOEUVRES, GUIDED):
+            raise ValueError(
+                f'{recipe.algo} only steers, so leave out sensing="agent". To learn the shares, '
+                "use ppo, perhaps with guided = true."
+            )
         if not all(1 <= width <= 4096 for width in recipe.layers):
             raise ValueError("layers: give widths from 1 to 4,096.")
     except ValueError as error:

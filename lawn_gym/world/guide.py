@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
+import numpy as np
+
 from lawn_gym.support.checks import Array, finite
 from lawn_gym.world.layout import Layout
 from lawn_gym.world.physics import State
@@ -19,7 +21,7 @@ class Guide(ABC):
     A view is `own` numbers, and then equally many for each of the `rays`.
     """
 
-    layout: ClassVar[Layout]  # of the views and the guided actions
+    layout: ClassVar[Layout]  # of the views and the guided moves
     own: ClassVar[int]
     rays: ClassVar[Array]  # for each, the first two entries of an action that would fly it
 
@@ -44,12 +46,22 @@ class Guide(ABC):
         """The coming slot's plain actions, (n, K·axes) in float32, for guided actions (n, K, 3)."""
 
 
-def read_guided(actions: object, shape: tuple[int, ...]) -> Array:
-    """Guided actions as (..., K, 3), the `shape`. They may come with each fleet's in one row."""
-    array = finite("The action", actions)
-    if array.shape not in (shape, (*shape[:-2], shape[-2] * shape[-1])):
+def guided_layout(guide: Guide, plain: Layout) -> Layout:
+    """That of the views and the guided actions, which pass on the task's groups of sensing."""
+    return guide.layout._replace(senses=plain.senses)
+
+
+def read_guided(actions: object, batch: tuple[int, ...], count: int, layout: Layout) -> Array:
+    """Guided actions as rows (..., K, entries). A fleet's may come flat, as a plain action does."""
+    array, size = finite("The action", actions), layout.entries("max-min")
+    if array.shape == (*batch, count * size):
+        moves, rest = array[..., : 3 * count], array[..., 3 * count :]
+        rest = rest.reshape(*batch, size - 3, count).swapaxes(-1, -2)
+        array = np.concatenate([moves.reshape(*batch, count, 3), rest], -1)
+    if array.shape != (*batch, count, size):
+        more = "".join(f", then its {name}" for name in layout.senses)
         raise ValueError(
-            f"A guided action has the shape {shape}, with 3 entries for each UAV: along its "
-            f"route, to the left and up. It cannot be {reprlib.repr(actions)}."
+            f"A guided action has the shape {(*batch, count, size)}, with {size} entries for each "
+            f"UAV: along its route, to the left and up{more}. It cannot be {reprlib.repr(actions)}."
         )
-    return array.reshape(shape).clip(-1, 1)
+    return array.clip(-1, 1)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
 from lawn_gym.support.checks import Array
 from lawn_gym.world.mapped import Mapped
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from lawn_gym.world.forward import ForwardModel
     from lawn_gym.world.guide import Guide
     from lawn_gym.world.layout import Layout
-    from lawn_gym.world.physics import Physics, Terms
+    from lawn_gym.world.physics import Physics, State, Terms
     from lawn_gym.world.pilot import Pilot
     from lawn_gym.world.policy import Entry
     from lawn_gym.world.scenario import BaseScenario
@@ -36,6 +36,14 @@ class Column(NamedTuple):
 
 
 MISS = Column("median_miss", "Miss (m)", ".1f", "The miss is the median of that distance.")
+
+
+class Meter(Protocol):
+    """Sees each slot of an episode, and then gives its measures by name."""
+
+    def see(self, state: State) -> None: ...
+
+    def result(self) -> dict[str, Any]: ...
 
 
 class World(ABC):
@@ -87,6 +95,10 @@ class World(ABC):
 
         Each is (runs, episodes, K).
         """
+
+    def meter(self) -> Meter | None:
+        """A new one, if the world measures anything of its own."""
+        return None
 
     def require_map(self, what: str) -> Mapped:
         if self.mapped is None:

@@ -7,32 +7,20 @@ from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Box, Discrete, MultiDiscrete
 
 from lawn_gym.support.checks import Array
 from lawn_gym.world.policy import Policy
 
 PERIOD = 2.4  # s
+# The entries of sensing that a turn can pick. The middle one keeps the scenario's share.
+_LEVELS = np.linspace(-1, 1, 9)
 
 
 def slots_in(period: float, slot_duration: float) -> int:
     if isinstance(period, bool) or not (isinstance(period, Real) and 0 < period < math.inf):
         raise ValueError(f"period must be a time in seconds, such as {PERIOD}, not {period!r}.")
     return max(round(min(period / slot_duration, 2**40)), 1)
-
-
-def read_choices(choices: object, shape: tuple[int, ...], count: int) -> Array:
-    array = np.asarray(choices)
-    if (
-        array.dtype.kind not in "iu"
-        or array.shape != shape
-        or ((array < 0) | (array >= count)).any()
-    ):
-        raise ValueError(
-            f"A manoeuvre is a whole number from 0 to {count - 1}"
-            f"{f', and {shape[0]} are needed' if shape else ''}, not {reprlib.repr(choices)}."
-        )
-    return array
 
 
 class Pilot(Policy):
@@ -57,10 +45,32 @@ class Pilot(Policy):
         """In s, rounded to whole slots."""
         return self._period * self.scenario.slot_duration
 
-    def spaces(self) -> tuple[Box, Discrete]:
+    def spaces(self) -> tuple[Box, Discrete | MultiDiscrete]:
         """Those of a view and of a choice."""
         size, bound = self.own + self.manoeuvres * self.each, self.layout.bound
-        return Box(-bound, bound, (size,), np.float32), Discrete(self.manoeuvres)
+        choice = MultiDiscrete(self._counts) if self.layout.senses else Discrete(self.manoeuvres)
+        return Box(-bound, bound, (size,), np.float32), choice
+
+    @property
+    def _counts(self) -> list[int]:
+        return [self.manoeuvres, *[len(_LEVELS)] * len(self.layout.senses)]
+
+    def read_choices(self, choices: object, batch: tuple[int, ...]) -> Array:
+        """As (..., 1 + groups): a manoeuvre, and a level for each group of sensing."""
+        array, counts = np.asarray(choices), self._counts
+        if array.shape == batch and array.dtype.kind in "iu":
+            array = np.stack([array, *[np.full(batch, len(_LEVELS) // 2)] * (len(counts) - 1)], -1)
+        elif len(counts) == 1:
+            array = array[..., None, None]
+        sound = array.dtype.kind in "iu" and array.shape == (*batch, len(counts))
+        if not sound or ((array < 0) | (array >= counts)).any():
+            levels = f", with a level from 0 to {len(_LEVELS) - 1} for each share of sensing"
+            raise ValueError(
+                f"A manoeuvre is a whole number from 0 to {self.manoeuvres - 1}"
+                f"{levels * (len(counts) > 1)}{f', and {batch[0]} are needed' if batch else ''}, "
+                f"not {reprlib.repr(choices)}."
+            )
+        return array
 
     def turns_by(self, slot: Any) -> Any:
         """How many turns come before this slot: one each at first, then one each in a period."""
@@ -74,6 +84,7 @@ class Pilot(Policy):
         self._blocks, slots = blocks, self._situate(blocks)
         if len(slots) != len(self._slots):
             self._slots, self._taken = slots + 1, np.zeros_like(slots)
+            self._sensing = np.zeros((len(blocks), len(self.layout.senses), blocks.shape[1]))
         if (fresh := (slots == 0) | (slots < self._slots)).any():
             self._taken[fresh] = 0
             self._begin(np.flatnonzero(fresh))
@@ -95,9 +106,14 @@ class Pilot(Policy):
         raise NotImplementedError
 
     def hold(self, indices: Array, choices: Array) -> None:
-        """End the turns that `look` began."""
-        self._hold(indices, choices)
+        """End the turns that `look` began, with what `read_choices` gave."""
+        self._hold(indices, choices[:, 0])
+        if self.layout.senses:
+            self._sensing[indices, :, self.uavs(indices)] = _LEVELS[choices[:, 1:]]
         self._taken[indices] += 1
+
+    def sense(self, blocks: Array) -> list[Array]:
+        return list(self._sensing.swapaxes(0, 1)) if self.layout.senses else []
 
     def fly(self) -> Array:
         """The coming slot's actions."""

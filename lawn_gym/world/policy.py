@@ -57,6 +57,10 @@ class Policy:
         """The entries that follow the moves in an action, each (n, K)."""
         raise NotImplementedError
 
+    def sense(self, blocks: Array) -> list[Array]:
+        """The entries of sensing, each (n, K), once the moves are made. 0 keeps the scenario's."""
+        return [np.zeros(blocks.shape[:2]) for _ in self.layout.senses]
+
     def _prepare(self) -> None:
         """Work out whatever follows from the scenario."""
 
@@ -91,6 +95,7 @@ class Policy:
         parts = [moves.reshape(len(blocks), self.layout.axes * self.scenario.num_uavs)]
         if self.allocation == "agent":
             parts += self.allocate(blocks, moves)
+        parts += self.sense(blocks)
         return np.concatenate(parts, axis=1)
 
     def _moves(self, blocks: Array) -> Array:

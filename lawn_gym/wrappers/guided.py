@@ -1,5 +1,6 @@
 """Guided flight: all UAVs steer relative to their routes, and see what lies along some rays."""
 
+import functools
 from typing import Any
 
 import gymnasium
@@ -15,7 +16,8 @@ from lawn_gym.envs.running import Watch
 from lawn_gym.envs.simulator import Simulator
 from lawn_gym.support.checks import Array, switch
 from lawn_gym.support.copying import CopiesDeeply
-from lawn_gym.world.guide import PERIOD, read_guided
+from lawn_gym.world.guide import PERIOD, guided_layout, read_guided
+from lawn_gym.world.layout import Layout
 from lawn_gym.world.physics import Terms
 from lawn_gym.world.pilot import slots_in
 from lawn_gym.wrappers.base import check_unaltered, layers, terms_of, warn_if_other
@@ -51,8 +53,12 @@ class _Flight:
         self._scenarios: tuple[Any, ...] = ()
         self._follow_scenarios()
 
+    @functools.cached_property
+    def layout(self) -> Layout:
+        return guided_layout(self.guide, self._scenarios[0].layout)
+
     def spaces(self) -> tuple[Any, Any]:
-        layout = self.guide.layout
+        layout = self.layout
         return layout.observation_space(self.count), layout.action_space(self.count, "max-min")
 
     def read(self, observations: Array, ended: bool = False) -> None:
@@ -75,7 +81,9 @@ class _Flight:
 
     def steer(self) -> Array:
         assert self.held is not None
-        return self.guide.fly(self.held)
+        moves = self.guide.fly(self.held[..., :3])
+        sensing = self.held[..., 3:].swapaxes(1, 2).reshape(len(moves), -1)
+        return np.hstack([moves, sensing], dtype=np.float32)
 
     def begin_period(self) -> None:
         self.held, self.flown, size = None, 0, len(self._scenarios)
@@ -129,7 +137,7 @@ class Guided(CopiesDeeply, gymnasium.Wrapper, RecordConstructorArgs):
         super().__init__(env)
         self._flight = _Flight(env, (env.observation_space, env.action_space), period, shaped)
         self.observation_space, self.action_space = self._flight.spaces()
-        self.layout, self._flying = self._flight.guide.layout, False
+        self.layout, self._flying = self._flight.layout, False
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
@@ -141,7 +149,7 @@ class Guided(CopiesDeeply, gymnasium.Wrapper, RecordConstructorArgs):
         if not self._flying:
             raise ResetNeeded(_NOT_RUNNING)
         flight = self._flight
-        flight.hold(read_guided(action, (flight.count, 3))[None])
+        flight.hold(read_guided(action, (), flight.count, flight.layout)[None])
         last = fly_period(
             self.env, lambda: flight.slots - flight.flown, lambda: flight.steer()[0], self._take
         )
@@ -182,7 +190,7 @@ class VectorGuided(CopiesDeeply, VectorWrapper):
         self.single_observation_space, self.single_action_space = self._flight.spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self.layout, self._flying = self._flight.guide.layout, False
+        self.layout, self._flying = self._flight.layout, False
         self._ended = np.zeros(self.num_envs, bool)  # the copies that await their reset
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
@@ -197,7 +205,7 @@ class VectorGuided(CopiesDeeply, VectorWrapper):
         flight, stepped, mode = self._flight, ~self._ended, self.metadata["autoreset_mode"]
         if not self._flying or (mode == AutoresetMode.DISABLED and self._ended.any()):
             raise ResetNeeded(_NOT_RUNNING)
-        flight.hold(read_guided(actions, (self.num_envs, flight.count, 3)))
+        flight.hold(read_guided(actions, (self.num_envs,), flight.count, flight.layout))
         slots, terms = flight.slots if stepped.all() else 1, terms_of(self)
 
         def take(moves: Array, step: Step) -> None:

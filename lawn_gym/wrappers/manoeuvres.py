@@ -16,7 +16,7 @@ from lawn_gym.envs.base import common
 from lawn_gym.envs.running import Watch
 from lawn_gym.support.checks import Array
 from lawn_gym.support.copying import CopiesDeeply
-from lawn_gym.world.pilot import PERIOD, Pilot, read_choices
+from lawn_gym.world.pilot import PERIOD, Pilot
 from lawn_gym.wrappers.base import check_unaltered, layers, warn_if_other
 from lawn_gym.wrappers.period import Step, fly_period
 from lawn_gym.wrappers.symmetry import FoldSymmetry, VectorFoldSymmetry
@@ -146,7 +146,7 @@ class Manoeuvres(_Piloted, gymnasium.Wrapper, RecordConstructorArgs):
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         if (info := self._latest) is None:
             raise ResetNeeded("No episode is running. Call reset() first.")
-        choice = read_choices(action, (), self._pilots.first.manoeuvres)
+        choice = self._pilots.first.read_choices(action, ())
         if self._turn is None:
             self._pilots.hold(choice[None])
             self._turn = _Turn(choices=choice)
@@ -206,7 +206,7 @@ class VectorManoeuvres(_Piloted, VectorWrapper):
         pilots, mode = self._pilots, self.metadata["autoreset_mode"]
         if (info := self._latest) is None or (self._ended and mode != AutoresetMode.NEXT_STEP):
             raise ResetNeeded("No episode is running. Call reset() first.")
-        choices = read_choices(actions, (self.num_envs,), pilots.first.manoeuvres)
+        choices = pilots.first.read_choices(actions, (self.num_envs,))
         if self._ended:
             observations, rewards, terminated, truncated, info = self.env.step(pilots.fly())
             views, info = self._begin(observations, info)
