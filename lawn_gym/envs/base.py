@@ -113,6 +113,11 @@ class EnvBase(CopiesDeeply):
         return self._simulator.allocation
 
     @property
+    def sensing(self) -> str:
+        """It is "agent" if the action chooses the shares of sensing, and otherwise "fixed"."""
+        return "agent" if self.layout.senses else "fixed"
+
+    @property
     def link(self) -> Link | None:
         """The object in use, however `link=` named it. None without any hook."""
         return self._simulator.hooks.link if self._simulator.hooks else None
@@ -183,6 +188,12 @@ class EnvBase(CopiesDeeply):
                 f"its own, not a list of {len(source)}."
             )
         task = resolved[0][0] if 0 in resolved else self.task
+        if self.layout.senses:  # Like the allocation, it outlasts a change of scenario.
+            kept = {
+                s: s if s.layout.senses else s.replace(sensing="agent")
+                for _, s in resolved.values()
+            }
+            resolved = {i: (base, kept[s]) for i, (base, s) in resolved.items()}
         if self.cities:
             known = self.scenarios
             warn_if_city_is_named(s for i, (_, s) in resolved.items() if s is not known[i])

@@ -31,6 +31,7 @@ _SYNONYMS = {
     "radar_noise": "noise noise_power noise_floor sensing_noise",
     "radar_cross_section": "rcs sigma_rcs cross_section",
     "matched_filter_gain": "g_mf mf_gain processing_gain",
+    "tracking_share": "tau sensing_share sensing_ratio sensing_time sensing_fraction",
     "filter": "ekf kalman estimator",
     "panel_tilt": "uptilt",
     "element_gain": "antenna_gain",
@@ -66,6 +67,7 @@ _DOWNTILT = ".*downtilt.*|(antenna|bs|mechanical|mech|electrical|elec|m|e)?tilt(
 _UNITS = "dBm/Hz dBm/MHz dBm dBW dBi dBd dBsm dB mW W kHz MHz GHz Hz km/h m/s km ms m s deg rad"
 
 
+_OF_THE_CITY = ("tracking_share", "sensing")
 # Where the keywords that are no fields belong.
 _KEYWORDS = {
     "cities": "It is a keyword of gym.make, and the flag --cities of lawn-gym train. To score in "
@@ -94,6 +96,8 @@ def unknown_field(name: str, fields: Collection[str]) -> ValueError:
 
 
 def _hint(name: str, known: Collection[str]) -> str | None:
+    if name in _OF_THE_CITY and name not in known:
+        return "Only the city has it, so use a task such as LAWN-City-v1."
     letters = re.sub(r"[\W_]", "", name.lower())
     if re.fullmatch(_DOWNTILT, letters):
         if "panel_tilt" not in known:

@@ -151,7 +151,11 @@ def follow(kind, task, fields, seed, slots=None):
     assert (twin.station == info["station"]).all()
     for slot in range(slots or s.num_slots):
         moves = 0.95 * moves + generator.normal(0, 0.4, (s.num_uavs, 3))
-        _, reward, _, _, info = env.step(moves)
+        action = moves
+        if s.sensing == "agent":
+            action = np.append(moves, generator.uniform(-1, 1, s.num_uavs))
+            twin.tracking = np.minimum(s.tracking_share * 10 ** action[-s.num_uavs :], 0.9)
+        _, reward, _, _, info = env.step(action)
         stations = iter(np.unique(info["station"]))
 
         def share(s, quality, info=info, stations=stations, slot=slot):
@@ -183,6 +187,8 @@ def follow(kind, task, fields, seed, slots=None):
         (CityTwin, "LAWN-CityDenied-v1", {"corridor": [60, 90]}, 100),
         (CityTwin, "LAWN-CityMidBand-v1", {"path_loss": "uma-av", "corridor": [75, 100]}, 30),
         (CityTwin, "LAWN-City-v1", FAR["small arrays"] | ODD_RADIO, 30),
+        (CityTwin, "LAWN-CityDenied-v1", {"tracking_share": 0.2, "sensing": "agent"}, 40),
+        (CityTwin, "LAWN-City-v0", {"num_uavs": 3, "tracking_share": [0.003, 0.1, 0.9]}, 20),
         (CityTwin, "LAWN-City-v0", {"handover": "balanced", "num_uavs": 9, "beam_widths": 2}, 30),
     ],
 )

@@ -362,6 +362,7 @@ class CityTwin:
         self.truth = np.column_stack([starts, np.zeros((count, 3))])
         self.estimate = self.truth - np.sqrt(variances) * noise(0)[:, 4:7].mT.reshape(count, 6)
         self.covariance = self.ahead(np.tile(np.diag(variances), (count, 1, 1)))
+        self.tracking = np.full(count, s.tracking_share or 0.0)
         self.velocity, self.owed, self.slot = np.zeros((count, 3)), np.zeros(count), 0
         merits, self.silence = self.merits(self.estimate[:, :3])[2], np.zeros(count)
         self.station = merits.argmax(1)
@@ -377,6 +378,7 @@ class CityTwin:
         quality, widths = qualities.max(0), np.array(radio.widths)[::-1][qualities[::-1].argmax(0)]
         gain, seen = radio.spreading(radio.panels(aims), aims), radio.seen(aims)
         power = self.s.total_power / np.ceil(len(aims) / len(radio.stations))
+        power *= 1 if self.s.tracking_share is None else 10 * np.median(self.s.tracking_share)
         loud = radio.echo_gain * power * gain**2 >= 10 ** (self.s.detection_threshold / 10)
         floor = np.where(seen & self.s.radar & loud, radio.blocked, 1e-9)
         return quality, widths, np.maximum(quality, floor * gain * radio.link * level)
@@ -426,7 +428,7 @@ class CityTwin:
         self.searching = (
             (self.silence * slot > s.search_after - 1e-9) & (s.search_beams > 0) & s.radar
         )
-        airtime *= 1 - s.search_cost * self.searching
+        airtime *= (1 - s.search_cost * self.searching) * (1 - self.tracking)
 
         gusts = draws[:, :3].mT.reshape(-1, 6) @ np.linalg.cholesky(self.gust).T
         self.truth = prediction + (self.truth - self.estimate) @ self.transition.T + gusts
@@ -462,6 +464,7 @@ class CityTwin:
             "breach": breach,
             "outage_capacity": capacity,
             "rate": rate,
+            "echo_snr": self.echo,
         }
 
     def listen(self, aims, panels, power, bandwidth, draws):
@@ -476,12 +479,14 @@ class CityTwin:
                 radio.count,
             )
         lit = power * list(map(radio.pattern, miss * s.echo_follows_beam, sides))
+        lit *= 1 if s.tracking_share is None else 10 * self.tracking
         ways, draws = unit(radio.offsets(points)), draws[:, 8:].reshape(len(points), -1, 4)
         snr = radio.echo_gain * (lit * legs[serving])[:, None] * legs
         snr *= radio_twin.cross_section(s, ways[serving][:, None], ways, draws[..., 3])
         in_front = (panels[..., 0, :] * radio.offsets(points)).sum(-1) > 0
         snr *= in_front & (serving | s.cooperative) & s.radar
         self.loud = snr >= 10 ** (s.detection_threshold / 10)
+        self.echo = (snr * self.loud)[serving]
         self.heard = heard = self.loud & (np.argsort(np.argsort(-snr, 1), 1) < 12)
         angle = np.full_like(power, 6 / (np.pi**2 * (radio.count**2 - 1)))
         bounds = np.stack([angle, angle, 3 * LIGHT**2 / (2 * np.pi**2 * bandwidth**2)], -1)

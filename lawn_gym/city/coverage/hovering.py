@@ -59,9 +59,10 @@ def _without_error(c: Record, uavs: Array, point: Vector, result: Record) -> Non
             aimed, best = gain, station
     fade = belief_at(uavs[0], point).fade.level
     noise = 1 + interference.interference_bound(c, uavs, 0, best, point, 0.0)
-    result.unblocked = budget.full_rate(c, budget.signal_quality(c, fade, unblocked), 1.0)
-    result.aimed = budget.full_rate(c, budget.signal_quality(c, fade, aimed), 1.0)
-    result.interfered = budget.full_rate(c, budget.signal_quality(c, fade, aimed), noise)
+    airtime = resources.airtime(c, best, uavs[0].tracking_share, 0.0, 0.0)
+    result.unblocked = airtime * budget.full_rate(c, budget.signal_quality(c, fade, unblocked), 1.0)
+    result.aimed = airtime * budget.full_rate(c, budget.signal_quality(c, fade, aimed), 1.0)
+    result.interfered = airtime * budget.full_rate(c, budget.signal_quality(c, fade, aimed), noise)
 
 
 @kernel
@@ -85,6 +86,7 @@ def hover(constants: Array, uavs: Array, points: Array, results: Array) -> None:
             capacity = 0.0
             link = CandidateLink(uav.station, uav.beam_width, 0.0)
             power = c.total_power * antenna.array_gain(c, antenna.beam_side(c, uav.beam_width))
+            power *= resources.echo_factor(c, uav.tracking_share)
             detected = echoes.record_echoes(c, uav, power, echoes.MEAN)
             if detected or c.navigation_weight:
                 variance = _settle(c, uav)

@@ -36,6 +36,7 @@ def survey(scenario: CityScenario, points: Array, epsilon: float) -> Array:
         uavs, part = np.zeros(1, physics.uav), slice(start, start + _CHUNK)
         for name, values in constants.tolerances(scenario, np.array([epsilon])).items():
             uavs[name] = values
+        uavs["tracking_share"] = alone["median_tracking_share"]
         hover(alone, uavs, points[part], results[part])
 
     with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:

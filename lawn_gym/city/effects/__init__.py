@@ -3,10 +3,11 @@
 from typing import Any
 
 from lawn_gym.city.effects.effect import Effect
+from lawn_gym.city.effects.tracking_share import TrackingShare
 from lawn_gym.world.layout import Layout
 
 # In the order of their groups and of their work in a slot.
-EFFECTS: tuple[type[Effect], ...] = ()
+EFFECTS: tuple[type[Effect], ...] = (TrackingShare,)
 
 
 def effects_of(scenario: Any) -> list[type[Effect]]:
@@ -14,8 +15,13 @@ def effects_of(scenario: Any) -> list[type[Effect]]:
 
 
 def with_effects(layout: Layout, scenario: Any) -> Layout:
-    groups = tuple(effect.observed for effect in effects_of(scenario))
+    effects = effects_of(scenario)
+    groups = tuple(effect.observed for effect in effects)
+    senses = tuple(name for effect in effects for name in effect.senses)
     appended = sum(group.size for group in groups)
     return layout._replace(
-        features=layout.features + appended, observes=layout.observes + groups, appended=appended
+        features=layout.features + appended,
+        observes=layout.observes + groups,
+        appended=appended,
+        senses=senses if scenario.sensing == "agent" else (),
     )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lawn_gym.city.effects.tracking_share import usual_shares
 from lawn_gym.city.guided import steering, view
 from lawn_gym.city.guided.rays import RAYS
 from lawn_gym.city.navigation.routes import Routes, assign_no_routes
@@ -91,4 +92,6 @@ class CityGuide(Guide):
         # The destinations that the UAVs' tables of detours lead to.
         self._fleets, self._routed = np.zeros(shape, SITUATION), np.full((*shape, 3), np.nan)
         assign_no_routes(self._fleets)
+        for scenario, copies in members.items():
+            self._fleets["tracking_share"][copies] = usual_shares(scenario)
         self._scenarios, self._plain = scenarios, scenarios[0].layout

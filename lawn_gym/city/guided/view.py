@@ -17,7 +17,7 @@ from lawn_gym.city.guided.rays import (
 from lawn_gym.city.guided.steering import way_of
 from lawn_gym.city.model.flight.motion import Flat
 from lawn_gym.city.model.ground import MAX_STATIONS, station_position
-from lawn_gym.city.model.link import budget
+from lawn_gym.city.model.link import budget, resources
 from lawn_gym.city.model.vectors import load
 from lawn_gym.city.navigation import script
 from lawn_gym.city.navigation.features import (
@@ -78,6 +78,7 @@ def _write_capacities(c: Record, fleet: Array, promised: Array, costs: Array, vi
     for k in range(len(fleet)):
         quality = budget.signal_quality(c, 1.0, c.peak_gain * 1000.0 ** (promised[k] - 1.0))
         rate = budget.rate(c, quality, c.total_power, c.total_bandwidth)
+        rate *= resources.airtime(c, fleet[k].station, fleet[k].tracking_share, 0.0, 0.0)
         costs[fleet[k].station] += ceiling / max(rate, 1.0)
         highest = max(highest, costs[fleet[k].station])
     for k in range(len(fleet)):

@@ -107,7 +107,7 @@ def observe_radio(constants: Array, indices: Array, uavs: Array, out: Array) -> 
                     block.column_interference[j - BEARINGS] = level
             block.interference = _level(1 + uav.interference_bound)
             block.echo_margin = (
-                _level(uav.echo_snr / c.detection_threshold) if uav.echo_snr else -1.0
+                _level(uav.strongest_snr / c.detection_threshold) if uav.strongest_snr else -1.0
             )
             block.silence = squash(uav.silence * c.slot_duration, 1.0)
             block.beam_width = math.log2(uav.beam_width) / DOUBLINGS

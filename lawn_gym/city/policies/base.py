@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lawn_gym.city.effects.tracking_share import usual_shares
 from lawn_gym.city.navigation.guard import keep_clear
 from lawn_gym.city.navigation.routes import Routes, assign_no_routes
 from lawn_gym.city.navigation.situation import SITUATION, Known, know, read_fleets
@@ -51,6 +52,7 @@ class CityPolicy(Policy):
     def _prepare(self) -> None:
         self._tables = constants.make_tables(self.scenario)
         self._constants, self._fleet = self._tables.constants, constants.make_fleet(self.scenario)
+        self._fleet["tracking_share"] = usual_shares(self.scenario)
         self._routes: Routes | None = None
 
     def _moves(self, blocks: Array) -> Array:

@@ -54,7 +54,7 @@ def _objective(
     rate = airtime * budget.rate(c, quality, power, bandwidth)
     if scheme != objectives.PCRB_MIN and not c.can_miss:
         return rate
-    bound, missed = objectives.predicted_pcrb(c, link, share, belief)
+    bound, missed = objectives.predicted_pcrb(c, link, share, uav.tracking_share, belief)
     if scheme == objectives.PCRB_MIN:
         # Without echoes, the rate shows the way.
         return 1 / bound + 1e-12 * rate / c.total_bandwidth

@@ -3,7 +3,7 @@
 from lawn_gym.city.model import propagation
 from lawn_gym.city.model.belief import Belief, error_radius
 from lawn_gym.city.model.ground import station_position
-from lawn_gym.city.model.link import antenna, budget, interference
+from lawn_gym.city.model.link import antenna, budget, interference, resources
 from lawn_gym.city.model.link.antenna import NEAREST
 from lawn_gym.city.model.link.beam import beam_toward, worst_loss
 from lawn_gym.city.model.link.promise import (
@@ -78,7 +78,7 @@ def noise_rise(c: Record, scheme: int, fleet: Array, k: int, station: int, belie
 
 @inner
 def predicted_pcrb(
-    c: Record, link: CandidateLink, share: float, belief: Belief
+    c: Record, link: CandidateLink, share: float, tracking_share: float, belief: Belief
 ) -> tuple[float, float]:
     """The PCRB after the coming slot's echoes, in m², and the chance that none is detected.
 
@@ -89,6 +89,7 @@ def predicted_pcrb(
     outward, missed = norm(minus(point, sender)), 1.0
     across = 2 * trace(belief.covariance) / (3 * max(outward, NEAREST) ** 2)
     power = share * c.total_power * illumination.mean_share(c, link.width, across)
+    power *= resources.echo_factor(c, tracking_share)
     least = c.detection_threshold / (cross_section.MOST if c.fluctuates else 1.0)
     sent = echoes.Transmission(link.station, point, power)
     listeners, snrs = found = echoes.Detections(echoes.listener_list(), echoes.snr_list())

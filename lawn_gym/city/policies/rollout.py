@@ -240,6 +240,7 @@ def serve(c: Record, model: PlanningModel, uav: Record, before: Record, after: R
         echo_gain_sum = max(echo_gain_sum, heard[_INFORMATION])
         strongest = max(strongest, heard[_STRONGEST])
     strength = c.radar * c.echo_gain * c.total_power / c.even_load * perfect_gain
+    strength *= resources.echo_factor(c, uav.tracking_share)
     share = illumination.mean_share(c, width, 2 * before.deviation**2 / (3 * square))
     echo = strength * share * echo_gain_sum / c.angle_variance
     after.echo_margin = strength * share * strongest / c.detection_threshold

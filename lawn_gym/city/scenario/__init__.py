@@ -12,7 +12,7 @@ from lawn_gym.city.maps import frame, library
 from lawn_gym.city.maps.lists.area import OPEN_GROUND
 from lawn_gym.city.maps.radio import store
 from lawn_gym.city.maps.site import Site, Survey, make_site
-from lawn_gym.city.scenario import episode, flight, flyable, idle, placing, radar, radio
+from lawn_gym.city.scenario import effects, episode, flight, flyable, idle, placing, radio
 from lawn_gym.city.scenario.map import SHAPES as MAP_SHAPES
 from lawn_gym.city.scenario.map import MapFields
 from lawn_gym.city.tasks import TASKS
@@ -25,7 +25,7 @@ _FOLLOWING = ("side", "cell_size", "buildings", "num_zones")
 
 
 # Fields come in the reverse order of these bases, and a printed file follows them.
-class CityScenario(radar.RadarFields, flight.FlightFields, MapFields, episode.EpisodeFields):
+class CityScenario(effects.EffectFields, flight.FlightFields, MapFields, episode.EpisodeFields):
     """The constants of one city, in SI units, with angles in degrees and some ratios in dB.
 
     The defaults are those of `LAWN-City-v0`. Keywords take text with units, as `Scenario`'s do.
@@ -46,8 +46,8 @@ class CityScenario(radar.RadarFields, flight.FlightFields, MapFields, episode.Ep
 
     tasks = TASKS
     idle_fields = idle.IDLE
-    per_uav_fields = ("epsilon", "positions", "destinations")
-    shapes = episode.SHAPES | MAP_SHAPES | flight.SHAPES | radar.SHAPES
+    per_uav_fields = ("epsilon", "positions", "destinations", "tracking_share")
+    shapes = episode.SHAPES | MAP_SHAPES | flight.SHAPES | effects.SHAPES
     truncation: ClassVar[float] = 0.0  # type: ignore[misc]  # It follows each UAV's ε here.
 
     spokes: int = quantity(16, "", "Spokes of IWS, I_a: a multiple of 4", 4, MAX_GRID)

@@ -5,11 +5,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from lawn_gym.city.effects import with_effects
-from lawn_gym.city.observation.block import make_layout
 from lawn_gym.city.scenario import link
 from lawn_gym.settings.fields import quantity
-from lawn_gym.world.layout import Layout
 
 SHAPES = link.SHAPES | {
     **dict.fromkeys(("radar", "cooperative", "echo_follows_beam"), "true or false"),
@@ -45,13 +42,6 @@ class RadarFields(link.LinkFields):
     def can_miss(self) -> bool:
         """Whether the radar has any of the parts that deal with missed echoes."""
         return bool(self.detection_threshold or self.echo_follows_beam or self.search_beams)
-
-    @property
-    def layout(self) -> Layout:
-        """The block grows once the radio has any of the parts that its last entries describe."""
-        widths = self.beam_widths > 1
-        plain = make_layout(self.shared_band or widths or self.can_miss, widths)
-        return with_effects(plain, self)
 
     def _check(self) -> None:
         super()._check()

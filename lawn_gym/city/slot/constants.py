@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.special import chdtri
 
+from lawn_gym.city.effects.tracking_share import usual_shares
 from lawn_gym.city.maps.radio.tables import RadioTables
 from lawn_gym.city.maps.tables import MapTables
 from lawn_gym.city.model.belief import OUTSIDE
@@ -65,6 +66,8 @@ def pack(scenario: CityScenario) -> Array:
             "has_destinations": int(scenario.destinations is not None),
             "has_margins": int(site.forbidden.any()),
             "radar": int(scenario.radar),
+            "has_tracking_share": int(scenario.tracking_share is not None),
+            "median_tracking_share": float(np.median(usual_shares(scenario))),
             "cooperative": int(scenario.cooperative),
             "cell": site.cell,
             "rows": site.heights.shape[0],

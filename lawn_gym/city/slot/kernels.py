@@ -9,7 +9,7 @@ from lawn_gym.city.model.draws import FADE, GUSTS, NAVIGATION
 from lawn_gym.city.model.flight import autopilot, motion
 from lawn_gym.city.model.flight.energy import propulsion_power
 from lawn_gym.city.model.ground import in_obstacle, nearest_zone, station_position
-from lawn_gym.city.model.link import antenna, budget, fading
+from lawn_gym.city.model.link import antenna, budget, fading, resources
 from lawn_gym.city.model.link.promise import CandidateLink, associate, promise
 from lawn_gym.city.model.propagation import has_line_of_sight, locate
 from lawn_gym.city.model.radar import echoes, illumination, tracking
@@ -133,6 +133,7 @@ def _measure(c: Record, uav: Record, key: np.uint64) -> None:
         store(uav.navigation, moved(position, draws, c.navigation_error))
     sender = station_position(c, uav.station)
     power = uav.power * illumination.share(c, sender, aim, position, uav)
+    power *= resources.echo_factor(c, uav.tracking_share)
     uav.silence = 0 if echoes.record_echoes(c, uav, power, key) else uav.silence + 1
 
 

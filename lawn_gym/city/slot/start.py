@@ -47,7 +47,7 @@ def _begin(c: Record, uav: Record, key: np.uint64, start: Vector, destination: V
         uav.correction[axis] = uav.correction[3 + axis] = 0.0
     tracking.initialise(c, uav.covariance)
     uav.interruption, uav.breach = 0.0, False
-    uav.silence, uav.echo_snr = 0, c.detection_threshold
+    uav.silence, uav.strongest_snr = 0, c.detection_threshold
     uav.interference_bound = uav.interference = 0.0
     uav.interfering_station = uav.interfering_uav = -1
 

@@ -25,6 +25,8 @@ UAV = np.dtype(
         ("interruption", "f8"),  # the seconds that a handover has still to cost
         ("airtime", "f8"),  # the share of the slot that carried data
         ("tracking_share", "f8"),  # τ: the share of its airtime in which its beam is a radar
+        ("usual_share", "f8"),  # the scenario's τ
+        ("echo_snr", "f8"),  # at the serving station, or 0 if that heard none
         ("beam_width", "i8"),  # over the narrowest
         ("signal", "f8"),  # the promised quality before interference
         ("quality", "f8"),

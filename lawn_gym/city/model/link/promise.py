@@ -123,6 +123,7 @@ def handover_metric(c: Record, promised: float, perfect: float, line_of_sight: b
     UAV would stay on a far, blocked link for good, so such a station counts as if it were blocked.
     """
     echo = c.echo_gain * c.total_power * perfect**2
+    echo *= resources.echo_factor(c, c.median_tracking_share)
     finds = line_of_sight and c.radar and echo >= c.even_load * c.detection_threshold
     return max(promised, perfect * (c.blocked_gain if finds else _TIE_BREAK))
 

@@ -12,6 +12,7 @@ from lawn_gym.maths.compiled import Record, inlined, inner
 from lawn_gym.maths.memory import table
 from lawn_gym.support.checks import Array
 
+_USUAL_TRACKING = 0.1
 STATION = np.dtype(
     [
         ("share", "f8"),  # a: what it has for this network, which is 0 when it is down
@@ -39,6 +40,12 @@ def airtime(c: Record, station: int, tracking: float, handover: float, searching
     state = station_states(c)[station]
     sensing = (1 - state.surveillance) * (1 - tracking)
     return state.share * sensing * ((1 - handover) * (1 - c.search_cost * searching))
+
+
+@inner
+def echo_factor(c: Record, tracking: float) -> float:
+    """What a tracking share makes of an echo's SNR. The radar's constants are those at a tenth."""
+    return tracking / _USUAL_TRACKING if c.has_tracking_share else 1.0
 
 
 class Budget(NamedTuple):

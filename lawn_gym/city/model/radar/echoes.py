@@ -45,7 +45,7 @@ TARGET = [
     ("correction", "f8", 6),  # the estimate less the prediction
     ("station", "i8"),  # which illuminates it; −1 if each listener hears its own echo
     ("navigation", "f8", 3),  # its own report, if it gives one
-    ("echo_snr", "f8"),  # of the strongest echo, or 0
+    ("strongest_snr", "f8"),  # of the strongest echo, or 0
     ("listeners", "i8", MAX_LISTENERS),  # −1 after the last
     ("echoes", "f8", (MAX_LISTENERS, 3)),
     ("echo_variances", "f8", (MAX_LISTENERS, 3)),
@@ -136,6 +136,10 @@ def record_echoes(c: Record, uav: Record, power: float, key: np.uint64) -> int:
     found = Detections(listener_list(), snr_list())
     count = detect_echoes(c, sent, load(uav.true_position), key, c.detection_threshold, found)
     write_echoes(c, uav, found, count, uav.bandwidth, key)
+    uav.echo_snr = 0.0
+    for j in range(count):
+        if found.listeners[j] == uav.station:
+            uav.echo_snr = found.snrs[j]
     return count
 
 
@@ -150,14 +154,14 @@ def write_echoes(
 ) -> None:
     """Measure a target at its first `count` detections, without noise for the key MEAN."""
     aim, position = load(target.predicted_position), load(target.true_position)
-    target.echo_snr = 0.0
+    target.strongest_snr = 0.0
     for j in range(MAX_LISTENERS):
         station, echo, variance = found.listeners[j] if j < count else -1, ZERO, ZERO
         if j < count:
             sender, listener = sender_of(c, target, station), station_position(c, station)
             echo = measure(antenna.facing(c, minus(aim, listener)), sender, listener, position)
             variance = variances(c, found.snrs[j], bandwidth)
-            target.echo_snr = max(target.echo_snr, found.snrs[j])
+            target.strongest_snr = max(target.strongest_snr, found.snrs[j])
         if j < count and key != MEAN:
             (u, v), (r, _) = draws(key, station, 0), draws(key, station, 1)
             angle, distance = math.sqrt(variance[0]), math.sqrt(variance[2])
