@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lawn_gym.city.model.flight import autopilot
-from lawn_gym.city.model.link import budget
+from lawn_gym.city.model.link import budget, resources
 from lawn_gym.city.model.propagation import has_line_of_sight, locate
 from lawn_gym.city.model.radar import tracking
 from lawn_gym.city.model.vectors import load, store
@@ -26,7 +26,8 @@ def _score(constants: Array, uavs: Array) -> None:
     for i in range(uavs.shape[0]):
         for k in range(uavs.shape[1]):
             c, uav = constants[i], uavs[i, k]
-            uav.outage_capacity = budget.rate(c, uav.quality, uav.power, uav.bandwidth)
+            airtime = resources.airtime(c, uav.station, uav.usual_share, 0.0, 0.0)
+            uav.outage_capacity = airtime * budget.rate(c, uav.quality, uav.power, uav.bandwidth)
             uav.sinr = uav.quality * uav.power / uav.bandwidth
             at = locate(c, load(uav.predicted_position))
             uav.line_of_sight = has_line_of_sight(c, uav.station, at)
@@ -71,6 +72,7 @@ def steady_posterior(carried: Array, slot: float, process_noise: float) -> Array
 
 class CityModel(ForwardModel):
     physics: CityPhysics
+    recorded = (*ForwardModel.recorded, "station", "breach", "echo_snr")
 
     def __init__(self, physics: Physics) -> None:
         super().__init__(physics)

@@ -28,8 +28,6 @@ from lawn_gym.world.scenario import MAX_DISTANCE
 
 # The kernels get this many UAVs at a time, which bounds the memory.
 _CHUNK = 1024
-# Those of these entries of `info` that a world has are what `simulate` records.
-_PATHS = ("predicted_position", "true_position", "outage_capacity", "station", "breach")
 
 
 class _Rules(NamedTuple):
@@ -112,7 +110,7 @@ class Model:
     def links(
         self, positions: ArrayLike, covariance: ArrayLike, station: ArrayLike | None = None
     ) -> dict[str, Array]:
-        """What a fleet would be promised at `positions`, with max-min shares and all its airtime.
+        """What a fleet would be promised at `positions`, with max-min shares and no handover.
 
         Args:
             positions: (..., K, axes), where the beams aim.
@@ -169,9 +167,10 @@ class Model:
             seed: decides the truth and all noise, which are the same for every sequence.
 
         Returns:
-            `reward`, (..., n, T), and each slot's `predicted_position`, `true_position` and
-            `outage_capacity`, (..., n, T, K, ...). The city adds `station` and `breach`. After
-            the episode's end the reward is 0, and the rest stay as they were.
+            `reward`, (..., n, T), and each slot's `predicted_position`, `true_position`,
+            `outage_capacity` and the filter's `position_covariance`, (..., n, T, K, ...). The city
+            adds `station`, `breach` and the serving station's `echo_snr`. After the episode's
+            end the reward is 0, and the rest stay as they were.
         """
         blocks, size = self._blocks(observation), self._action_size()
         sequences = _numbers("actions", actions)
@@ -204,8 +203,8 @@ class Model:
         """The action after the deadline rule and, in the city, the guard of the shipped policies.
 
         `deadline` may be false, for all UAVs or for each, (..., K). That leaves out the deadline
-        rule, which is cautious and can spoil a plan that arrives in time. Entries that allocate
-        are only clipped to the action space.
+        rule, which is cautious and can spoil a plan that arrives in time. Entries beyond the
+        moves are only clipped to the action space.
         """
         count, axes = self._count, self._layout.axes
         blocks, actions = self._blocks(observation), _shaped("action", action, self._action_size())
@@ -305,7 +304,7 @@ def _fly(
     hooks, objective = rules.hooks, rules.objective
     indices, shape = np.arange(len(sequences)), sequences.shape[:2]
     uavs["predicted_position"] = uavs["true_position"] = uavs["estimated_position"]
-    fields = {name: physics.view(state, name) for name in _PATHS if name in physics.step_info}
+    fields = {name: physics.view(state, name) for name in model.recorded}
     paths = {name: np.empty(shape + field.shape[1:], field.dtype) for name, field in fields.items()}
     rewards, playing = np.zeros(shape), [physics] * len(indices)
     if hooks:

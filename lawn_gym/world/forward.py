@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,11 @@ class FleetBelief(NamedTuple):
 
 class ForwardModel(ABC):
     """What `lawn_gym.Model` computes. Its arrays are checked, and have one batch axis."""
+
+    # The fields that `simulate` returns for each slot.
+    recorded: ClassVar[tuple[str, ...]] = (
+        *("predicted_position", "true_position", "outage_capacity", "position_covariance"),
+    )
 
     def __init__(self, physics: Physics) -> None:
         self.physics, self.scenario = physics, physics.scenario
