@@ -10,7 +10,7 @@ import numpy as np
 
 from lawn_gym.city.tasks import TASKS
 from lawn_gym.support.checks import Array
-from lawn_gym.world.interface import MISS, Column, World
+from lawn_gym.world.interface import MISS, Column, Meter, World
 from lawn_gym.world.mapped import Drawn, Mapped
 
 if TYPE_CHECKING:
@@ -119,6 +119,8 @@ class City(World):
             ".1%",
             "No breach is the share of UAV flights that keep out of zones and keep separation.",
         ),
+        Column("sensing_airtime", "Sensing", ".1%", "Sensing is the airtime that the radar takes."),
+        Column("echo_rate", "Echoes", ".1%", "Echoes are the slots in which a UAV was heard."),
         Column("handovers", "Handovers", ".1f", "Handovers and energy are those of one flight."),
         Column("energy", "Energy (kJ)", ".2f", "", 1e3),
     )
@@ -185,6 +187,11 @@ class City(World):
             "handovers": float(episodes["handover"].mean()),
             "energy": float(episodes["energy"].mean()),
         }
+
+    def meter(self) -> Meter:
+        from lawn_gym.city.measures import CityMeter
+
+        return CityMeter()
 
     def pilot(self, scenario: CityScenario, allocation: str, period: float) -> Pilot:
         from lawn_gym.city.manoeuvres.pilot import CityPilot

@@ -13,6 +13,7 @@ from lawn_gym.envs.simulator import Simulator
 from lawn_gym.evaluation.risk import Sampler
 from lawn_gym.evaluation.sources import Actor
 from lawn_gym.support.checks import Array
+from lawn_gym.world.interface import Meter
 from lawn_gym.world.policy import Policy
 from lawn_gym.wrappers.base import layers
 from lawn_gym.wrappers.guided import Guided
@@ -47,6 +48,7 @@ class _Recorder:
         # It stands in for the action that the wrappers pass down.
         self.forced: Callable[[], Any] | None = None
         self.sampler: Sampler | None = None
+        self.meter: Meter | None = None
 
     def act(self, actions: Array) -> Array:
         return np.array(self.forced(), np.float64).reshape(1, -1) if self.forced else actions
@@ -60,6 +62,8 @@ class _Recorder:
         self.numbers.append(objective.means() if objective else {})
         if self.sampler:
             self.sampler.see(simulator.state)
+        if self.meter:
+            self.meter.see(simulator.state)
 
     def allow(self, scenarios: Mapping[int, Any]) -> dict[int, Any]:
         scored = self._simulator.playing[0].scenario
@@ -120,6 +124,11 @@ class EpisodeRunner:
         sampler, hooks = Sampler(simulator.playing[0], seed), simulator.hooks
         self._recorder.sampler = None if hooks and hooks.replaces("realise") else sampler
         return sampler
+
+    def measure(self) -> Meter | None:
+        """Let the world measure the episode that has just begun."""
+        self._recorder.meter = self._simulator.world.meter()
+        return self._recorder.meter
 
     def truth(self) -> dict[str, Array]:
         return self._simulator.info(self._simulator.reset_info, 0)

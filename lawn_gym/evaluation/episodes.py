@@ -32,6 +32,8 @@ COLUMNS = (
 )
 # And of a registered id, whose wrappers may pay otherwise, or end an episode early.
 OWN_COLUMNS = ("return", "slots")
+# And of a world with a meter: its result.
+MEASURES = "measures"
 # And of an objective: the mean of each of its named numbers.
 NUMBERS = "numbers"
 # The pictures of a report keep no more than this.
@@ -54,6 +56,7 @@ class Job(NamedTuple):
     @property
     def columns(self) -> tuple[str, ...]:
         columns = COLUMNS + world_of(self.task).totals + ("setup_time",) * self.times_setup
+        columns += (MEASURES,) * bool(world_of(self.task).meter())
         own = self.own
         if own and own.has_objective:
             return (*columns, *OWN_COLUMNS, NUMBERS)
@@ -176,6 +179,7 @@ def _episode(job: Job, runner: EpisodeRunner, seed: int) -> tuple[dict[str, Any]
     summed = ("outage", "nees", "rate", *core.world.totals)
     sums = dict.fromkeys(summed, np.zeros(core.num_uavs))
     sampler, tails = runner.sample_risk(seed), Tails(core.layout.axes, core.num_uavs)
+    meter = runner.measure()
     sampled = range(0, MAX_SLOTS, math.ceil(core.scenario.num_slots * core.num_uavs / MOST_SAMPLES))
     total, slots, links = 0.0, 0, []
     for reward, info, more in runner.slots():
@@ -211,5 +215,6 @@ def _episode(job: Job, runner: EpisodeRunner, seed: int) -> tuple[dict[str, Any]
         "return": runner.reward if runner.paid else None,
         "slots": slots,
         NUMBERS: runner.numbers,
+        MEASURES: meter and meter.result(),
     }
     return episode, _Trace(capacities, path, np.hstack(links))

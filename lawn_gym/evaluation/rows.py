@@ -7,7 +7,7 @@ import numpy as np
 
 from lawn_gym.envs.own import HOOKS
 from lawn_gym.evaluation import risk, statistics
-from lawn_gym.evaluation.episodes import MEANS, NUMBERS, OWN_COLUMNS
+from lawn_gym.evaluation.episodes import MEANS, MEASURES, NUMBERS, OWN_COLUMNS
 from lawn_gym.evaluation.plan import BASELINE
 from lawn_gym.support.checks import Array
 from lawn_gym.tasks import restore, world_of
@@ -54,6 +54,7 @@ def episode_records(results: Record) -> Iterator[Record]:
                 **_measure(case),
                 **totals,
                 **own,
+                **(columns[MEASURES][i] if MEASURES in columns else {}),
             }
             for name, value in columns[NUMBERS][i].items() if NUMBERS in columns else ():
                 record[free_name(name, record)] = value
@@ -150,6 +151,9 @@ def _row(results: Record, runs: list[Record], reference: list[Record] | None) ->
     if MEANS[0] in runs[0]["episodes"]:
         row |= with_interval("sum_rate", stacked(runs, "sum_rate"))
         row |= _pooled_root(runs, "tracking_rmse")
+    for name in runs[0]["episodes"].get(MEASURES, [{}])[0]:
+        table = [[episode[name] for episode in run] for run in stacked(runs, MEASURES)]
+        row |= with_interval(name, np.array(table))
     row["decision_time"] = float(stacked(runs, "decision_time").mean())
     row["nees"] = float(stacked(runs, "nees").mean())
     world = world_of(scenario)
