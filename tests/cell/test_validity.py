@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import lawn_gym
+from audit.long_flights import judge
 from lawn_gym.cell.tasks import TASKS
 from lawn_gym.cell.validity import grace
 from lawn_gym.tasks import task_scenario
-from studies.long_flights import judge
 from tests.helpers import SHORT, rollout
 
 

@@ -4,9 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-import exploits
 import lawn_gym
-import verdicts
+from audit import exploits, verdicts
 from lawn_gym.evaluation import statistics
 
 
