@@ -64,7 +64,7 @@ class CityPhysics(Physics):
         for effect in self.effects:
             self.records |= effect.records
             self.fleet = {**self.fleet, **effect.fleet}
-            self.sources |= {"airtime": ("uavs", "airtime"), **effect.info}
+            self.sources |= {"airtime": ("uavs", "data_share"), **effect.info}
             self.reset_info += effect.reset_info
         self.step_info += tuple(self.sources)
 

@@ -24,6 +24,7 @@ UAV = np.dtype(
         ("candidates", "i8", 3),  # the stations in the observation, or −1
         ("interruption", "f8"),  # the seconds that a handover has still to cost
         ("airtime", "f8"),  # the share of the slot that carried data
+        ("data_share", "f8"),  # the airtime before handovers and searches
         ("tracking_share", "f8"),  # τ: the share of its airtime in which its beam is a radar
         ("usual_share", "f8"),  # the scenario's τ
         ("echo_snr", "f8"),  # at the serving station, or 0 if that heard none
