@@ -93,3 +93,15 @@ def in_obstacle(c: Record, position: Vector) -> bool:
         if (position[0] - x) ** 2 + (position[1] - y) ** 2 < radius**2:
             return True
     return False
+
+
+@inner
+def nearest_station(c: Record, point: Vector) -> tuple[int, float]:
+    """Its number, and its squared distance."""
+    nearest, least = 0, math.inf
+    for station in range(c.num_stations):
+        x, y, z = station_position(c, station)
+        square = (x - point[0]) ** 2 + (y - point[1]) ** 2 + (z - point[2]) ** 2
+        if square < least:
+            nearest, least = station, square
+    return nearest, least

@@ -7,9 +7,9 @@ import numpy as np
 
 from lawn_gym.city.effects import EFFECTS
 from lawn_gym.city.model.flight import motion
-from lawn_gym.city.model.ground import station_position
+from lawn_gym.city.model.ground import nearest_station
 from lawn_gym.city.model.link.resources import even_powers
-from lawn_gym.city.model.vectors import dot, load, minus, moved, store, store_matrix
+from lawn_gym.city.model.vectors import dot, load, moved, store, store_matrix
 from lawn_gym.city.observation import block as blocks
 from lawn_gym.city.observation.block import LONG, STATIONS, TALL
 from lawn_gym.maths.compiled import kernel
@@ -71,13 +71,11 @@ def read_fleets(constants: Array, records: Array, fleets: Array) -> float:
             position = load(uav.estimated_position)
             for rank in range(STATIONS):
                 way = blocks.read_way(block.station_way[rank], block.station_rise[rank], LONG, TALL)
-                site, nearest, uav.candidates[rank] = moved(position, way, 1.0), math.inf, -1
-                for station in range(c.num_stations if rank < c.num_stations else 0):
-                    miss = minus(station_position(c, station), site)
-                    if dot(miss, miss) < nearest:
-                        uav.candidates[rank], nearest = station, dot(miss, miss)
-                if rank < c.num_stations:
-                    worst = max(worst, nearest)
+                uav.candidates[rank] = -1
+                # A place is empty if too few stations are up.
+                if rank < c.num_stations and (rank == 0 or dot(way, way) > 0):
+                    uav.candidates[rank], miss = nearest_station(c, moved(position, way, 1.0))
+                    worst = max(worst, miss)
             uav.station, uav.beam_width = uav.candidates[0], 1
             store(
                 uav.predicted_position,

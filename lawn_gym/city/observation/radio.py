@@ -45,7 +45,7 @@ def _surround(c: Record, uav: Record, around: Array) -> None:
         store(probe.point, point)
         probe.inr = 0.0
         for rank in range(1, min(STATIONS, c.num_stations)):
-            station = uav.candidates[rank]
+            station = max(uav.candidates[rank], 0)  # An empty place is never summed.
             probe.excess[rank] = propagation.approximate_greatest_gain(c, station, at, 0.0)
 
 

@@ -149,7 +149,7 @@ def _link(
 ) -> tuple[float, float, int]:
     """The gain promised against an `error` in m, a perfect beam's in sight, and the width."""
     offset = minus(position, station_position(c, station))
-    gain, square = antenna.aimed_gain(c, offset), dot(offset, offset)
+    gain, square = antenna.aimed_gain(c, offset) * resources.is_up(c, station), dot(offset, offset)
     best, kept, width = 1, 0.0, 1
     while width <= c.widest and kept * width**2 < 1:
         side = antenna.beam_side(c, width)

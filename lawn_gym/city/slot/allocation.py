@@ -6,8 +6,8 @@ import numpy as np
 
 from lawn_gym.city.model import ground
 from lawn_gym.city.model.link import balance
-from lawn_gym.city.model.link.promise import BEST_WIDTH, CandidateLink, promise
-from lawn_gym.city.model.link.resources import budget_for, station_members
+from lawn_gym.city.model.link.promise import BEST_WIDTH, CandidateLink, associate, promise
+from lawn_gym.city.model.link.resources import budget_for, is_up, station_members
 from lawn_gym.city.model.vectors import load
 from lawn_gym.city.slot.actions import BANDWIDTH, POWER
 from lawn_gym.city.slot.kernels import hand_over
@@ -36,7 +36,10 @@ def rebalance(constants: Array, indices: Array, copies: Array, uavs: Array, free
         for k in range(count if moving else 0):
             belief = belief_at(fleet[k], load(fleet[k].predicted_position))
             left[k] = fleet[k].station
-            link = promise(c, left[k], BEST_WIDTH, belief)
+            if is_up(c, left[k]):
+                link = promise(c, left[k], BEST_WIDTH, belief)
+            else:
+                link = associate(c, left[k], belief)
             set_link(c, fleet[k], link)
             costs[k] = balance.cost_of(c, link, belief)
         # Each move lowers the sum of the stations' fourth powers, so this ends.

@@ -82,7 +82,9 @@ def choose_links(
             belief = belief_at(uav, load(uav.predicted_position))
             if entries.shape[1]:
                 station = uav.candidates[picked(entries[i, STATION, k])]
-                station = station if station >= 0 else uav.station
+                station = station if station >= 0 and resources.is_up(c, station) else uav.station
+                if not resources.is_up(c, station):
+                    station = associate(c, station, belief).station
                 width = width_of(c, entries[i], k)
                 link = promise(c, station, width, belief)
             else:
@@ -104,12 +106,14 @@ def true_signal(c: Record, uav: Record) -> float:
     )
     quality *= antenna.array_pattern(side, antenna.direction(panel, minus(aim, station)), toward)
     quality *= propagation.excess_gain(c, uav.station, at, line_of_sight)
+    quality *= resources.is_up(c, uav.station)
     return quality * fading.power(c, uav.scatter, line_of_sight) if c.fading else quality
 
 
 @inner
 def _score_link(c: Record, uav: Record, key: np.uint64) -> None:
     uav.airtime = coming_airtime(c, uav)
+    uav.data_share = resources.airtime(c, uav.station, uav.tracking_share, 0.0, 0.0)
     uav.searching = is_searching(c, uav)
     uav.interruption -= min(uav.interruption, c.slot_duration)
     uav.outage_capacity = uav.airtime * budget.rate(c, uav.quality, uav.power, uav.bandwidth)

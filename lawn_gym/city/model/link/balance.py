@@ -1,10 +1,10 @@
 """Balanced handover: UAVs move, one at a time, to even out the stations' work.
 
-A UAV's cost at a station is 1 over its rate with that whole station.
+A UAV's cost at a station is 1 over its rate with all that the station has for this network.
 """
 
 from lawn_gym.city.model.belief import Belief
-from lawn_gym.city.model.link import budget
+from lawn_gym.city.model.link import budget, resources
 from lawn_gym.city.model.link.promise import (
     BEST_WIDTH,
     CandidateLink,
@@ -24,8 +24,9 @@ _MAX_COST = 1e30
 
 
 @inner
-def _cost(c: Record, gain: float, belief: Belief) -> float:
+def _cost(c: Record, station: int, gain: float, belief: Belief) -> float:
     rate = budget.full_rate(c, budget.signal_quality(c, 1.0, gain) * belief.fade.level, 1.0)
+    rate *= resources.station_states(c)[station].share
     return 1 / max(rate / c.total_bandwidth, 1 / _MAX_COST)
 
 
@@ -35,9 +36,8 @@ def cost_of(c: Record, link: CandidateLink, belief: Belief) -> float:
     at = locate(c, belief.centre)
     gain = station_gain(c, link.station, at, 0.0)
     line_of_sight = has_line_of_sight(c, link.station, at)
-    return _cost(
-        c, handover_metric(c, promised_gain(c, link.quality, belief), gain, line_of_sight), belief
-    )
+    metric = handover_metric(c, promised_gain(c, link.quality, belief), gain, line_of_sight)
+    return _cost(c, link.station, metric, belief)
 
 
 @inner
@@ -53,7 +53,8 @@ def best_move(
         gain = station_gain(c, station, at, 0.0)
         if (
             station != now.station
-            and left + (load + _cost(c, gain, belief)) ** 4 < threshold * before
+            and resources.is_up(c, station)
+            and left + (load + _cost(c, station, gain, belief)) ** 4 < threshold * before
         ):
             link = promise(c, station, BEST_WIDTH, belief)
             there = cost_of(c, link, belief)

@@ -76,6 +76,8 @@ def _outage_quality(
 @inner
 def promise(c: Record, station: int, width: int, belief: Belief) -> CandidateLink:
     """At this width, or else at the BEST_WIDTH, which on a tie is the wider."""
+    if not resources.is_up(c, station):
+        return CandidateLink(station, max(width, 1), 0.0)
     offset, shadow = minus(belief.centre, station_position(c, station)), 1.0
     width, widest = (1, c.widest) if width == BEST_WIDTH else (width, width)
     beam = beam_toward(c, offset, belief, width)
@@ -138,7 +140,7 @@ def promised_gain(c: Record, quality: float, belief: Belief) -> float:
 def associate(c: Record, serving: int, belief: Belief) -> CandidateLink:
     """The strongest station. `serving`, unless it is −1, stays within the hysteresis."""
     at, count = locate(c, belief.centre), c.num_stations
-    best, threshold = CandidateLink(serving, 1, 0.0), 0.0
+    best, threshold = CandidateLink(max(serving, 0), 1, 0.0), 0.0
     station = max(serving, 0) - 1
     for _ in range(count):
         station = station + 1 if station + 1 < count else 0

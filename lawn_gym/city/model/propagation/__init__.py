@@ -12,6 +12,7 @@ from typing import NamedTuple
 from lawn_gym.city.model.belief import Belief, error_radius, half_widths
 from lawn_gym.city.model.ground import cell_under, for_each_station, station_position
 from lawn_gym.city.model.link.antenna import NEAREST
+from lawn_gym.city.model.link.resources import is_up
 from lawn_gym.city.model.propagation import blockage, laws, tabulated
 from lawn_gym.city.model.vectors import ZERO, Vector, dot, minus, norm
 from lawn_gym.maths.compiled import Record, inlined, inner
@@ -117,25 +118,29 @@ def is_clear_throughout(c: Record, station: int, belief: Belief) -> bool:
 
 @inner
 def greatest_gains(c: Record, centre: Vector, radius: float, out: Array) -> None:
-    """Each station's greatest within a ball. For a radius of 0 they are those at its centre."""
+    """Each station's greatest within a ball. For a radius of 0 they are those at its centre.
+
+    These are the gains of interference, so a station that is down has none.
+    """
     if c.has_radio_map:
         box = radius, radius, radius
         tabulated.bound(c, (0, c.num_stations), centre, box, tabulated.GREATEST, out)
         for station in range(c.num_stations):
-            out[station] = math.exp(out[station])
+            out[station] = math.exp(out[station]) * is_up(c, station)
         return
     blockage.lowest(c, centre, radius, out)
     for station in range(c.num_stations):
         out[station] = _over_ball(c, station, centre, radius, centre[2] + radius >= out[station])
+        out[station] *= is_up(c, station)
 
 
 @inlined
 def approximate_greatest_gain(c: Record, station: int, at: Location, radius: float) -> float:
     """A quick `greatest_gains` for one station. It reads one cell, so it is exact at a point."""
     if c.has_radio_map:
-        return math.exp(_level(c, station, at))
+        return math.exp(_level(c, station, at)) * is_up(c, station)
     line_of_sight = at.point[2] + radius >= shadow_height(c, station, at)
-    return _over_ball(c, station, at.point, radius, line_of_sight)
+    return _over_ball(c, station, at.point, radius, line_of_sight) * is_up(c, station)
 
 
 @inner

@@ -14,6 +14,7 @@ from lawn_gym.city.model.draws import LISTENERS
 from lawn_gym.city.model.ground import station_position
 from lawn_gym.city.model.link import antenna
 from lawn_gym.city.model.link.antenna import NEAREST
+from lawn_gym.city.model.link.resources import is_up
 from lawn_gym.city.model.propagation import Location, has_line_of_sight, locate
 from lawn_gym.city.model.radar import cross_section
 from lawn_gym.city.model.vectors import (
@@ -108,7 +109,7 @@ def detect_echoes(
 ) -> int:
     """List a target's echoes at `position`, with SNRs from `least` up. Returns their number."""
     (serving, aim, power), (listeners, snrs), at = sent, out, locate(c, position)
-    if not (c.radar and has_line_of_sight(c, serving, at)):
+    if not (c.radar and is_up(c, serving) and has_line_of_sight(c, serving, at)):
         return 0
     outward = minus(position, station_position(c, serving))
     illumination = c.echo_gain * power * _leg_gain(c, serving, aim, at, -1.0)
@@ -117,6 +118,8 @@ def detect_echoes(
     for station in range(first, last):
         offset = minus(position, station_position(c, station))
         if most < least * dot(offset, offset) or not has_line_of_sight(c, station, at):
+            continue
+        if not is_up(c, station):
             continue
         snr = illumination * _leg_gain(c, station, aim, at, least / most)
         if c.fluctuates and snr:
