@@ -3,12 +3,19 @@
 import uuid
 from typing import Any
 
+import numpy as np
+
+from lawn_gym.support.checks import Array
+
 
 class Running:
     """One simulator's, with an entry for each copy. Unlike the simulator, it holds no truth."""
 
-    def set(self, scenarios: tuple[Any, ...]) -> None:
+    blocks: Array | None = None  # the latest observation, where it shows a network that changes
+
+    def set(self, scenarios: tuple[Any, ...], blocks: Array) -> None:
         self.scenarios, self.version = scenarios, uuid.uuid4().int
+        self.blocks = blocks if scenarios[0].layout.appended else None
 
 
 class Watch:
@@ -36,3 +43,11 @@ class Watch:
         if len(self._parts) == 1:
             return self._parts[0].scenarios
         return tuple(scenario for part in self._parts for scenario in part.scenarios)
+
+    def blocks(self) -> Array | None:
+        """Each copy's latest observation, in a scenario with effects."""
+        if self._parts[0].blocks is None:
+            return None
+        if self._remote is not None and not self._remote.closed:
+            self._parts = list(self._remote.get_attr("_running"))
+        return np.concatenate([part.blocks for part in self._parts])

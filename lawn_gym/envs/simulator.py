@@ -53,6 +53,16 @@ def _check_spaces(new: BaseScenario, old: BaseScenario) -> None:
         )
 
 
+def _check_entries(batch: set[Physics]) -> None:
+    """An entry of `info` that belongs to stations is one array for the whole batch."""
+    for name, (array, _) in next(iter(batch)).sources.items():
+        if array != "uavs" and len(sizes := {len(p.records[array]) for p in batch}) > 1:
+            raise ValueError(
+                f"The copies would have {' and '.join(map(str, sorted(sizes)))} values of {name}. "
+                "Give all maps of this batch the same number of stations, or make one for each."
+            )
+
+
 class Observer(Protocol):
     """Stands between a simulator and whatever drives it."""
 
@@ -142,7 +152,8 @@ class Simulator:
         """Give these copies other scenarios, from their next reset on."""
         self._waiting |= self._prepare(scenarios)
         if not self.copies["episode"].any():  # Before the first episode, the coming one counts.
-            self.running.set(tuple(self.upcoming(i).scenario for i in range(len(self.playing))))
+            coming = tuple(self.upcoming(i).scenario for i in range(len(self.playing)))
+            self.running.set(coming, self.blocks)
 
     def reset(
         self,
@@ -302,12 +313,15 @@ class Simulator:
             if scenario not in ready:
                 _check_spaces(scenario, first.scenario)
                 ready[scenario] = self.world.physics(scenario, self.reward)
-        return {copy: ready[scenario] for copy, scenario in scenarios.items()}
+        made = {copy: ready[scenario] for copy, scenario in scenarios.items()}
+        if first.sources:
+            _check_entries({made.get(i) or self.upcoming(i) for i in range(len(self.playing))})
+        return made
 
     def _arrange(self) -> None:
         """Lay out the scenarios that the copies play as the kernels take them."""
         self.layout = self.playing[0].scenario.layout
-        self.running.set(tuple(physics.scenario for physics in self.playing))
+        self.running.set(tuple(physics.scenario for physics in self.playing), self.blocks)
         places = {physics: place for place, physics in enumerate(dict.fromkeys(self.playing))}
         index = np.array([places[physics] for physics in self.playing])
 

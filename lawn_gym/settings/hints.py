@@ -67,7 +67,10 @@ _DOWNTILT = ".*downtilt.*|(antenna|bs|mechanical|mech|electrical|elec|m|e)?tilt(
 _UNITS = "dBm/Hz dBm/MHz dBm dBW dBi dBd dBsm dB mW W kHz MHz GHz Hz km/h m/s km ms m s deg rad"
 
 
-_OF_THE_CITY = ("tracking_share", "sensing")
+_OF_THE_CITY = (
+    *("tracking_share", "sensing"),
+    *("num_failures", "failure_duration", "failure_share", "station_schedule"),
+)
 # Where the keywords that are no fields belong.
 _KEYWORDS = {
     "cities": "It is a keyword of gym.make, and the flag --cities of lawn-gym train. To score in "

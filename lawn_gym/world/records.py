@@ -69,6 +69,8 @@ class Slot:
     #: Seeded noise, whose `normal(*shape)` and `uniform(*shape)` return (copies, K, ...).
     random: Draws = dataclasses.field(repr=False)
     _stages: Defaults = dataclasses.field(repr=False)
+    #: Where stations can fail, the share that each has in this slot, (copies, S). 0 is down.
+    station_share: Array | None = None
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -106,6 +108,8 @@ class Slot:
     def _checked(self) -> Self:
         """Kernels check nothing, and a user may have changed the record."""
         self._check_stations("station", self.station, 0)
+        if self.station_share is not None and (abs(self.station_share - 0.5) > 0.5).any():
+            raise ValueError("station_share must lie from 0 to 1.")
         return self
 
     def _check_stations(self, name: str, stations: Array, least: int) -> None:

@@ -32,6 +32,8 @@ IDLE = (
         lambda s: not s.radar,
     ),
     Idle("search_after search_cost", "search_beams is 0", lambda s: not s.search_beams),
+    Idle("failure_duration failure_share", "num_failures is 0", lambda s: not s.num_failures),
+    Idle("num_failures failure_duration", "failure_share is 1", lambda s: s.failure_share == 1),
     Idle("hysteresis", 'handover is "balanced"', lambda s: s.handover == "balanced"),
     Idle("ground_load", "shared_band is false", lambda s: not s.shared_band),
     Idle(

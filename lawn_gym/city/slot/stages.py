@@ -108,6 +108,8 @@ class CityStages(Stages):
     def _link(self, slot: Any, *names: str) -> tuple[State, Array]:
         """As `_stage`. A record from before there were widths has the narrowest."""
         state, indices = self._stage(slot, *(n for n in names if getattr(slot, n) is not None))
+        if slot.station_share is not None:
+            state.records["station_states"]["share"] = slot.station_share
         widths = [2**level for level in range(self.physics.scenario.num_widths)]
         if slot.beam_width is None:
             state.uavs["beam_width"] = 1
@@ -151,7 +153,11 @@ class CityStages(Stages):
         return uavs["covariance"].copy()
 
     def network(self, state: State, indices: Array) -> dict[str, Array]:
-        return {"station": state.uavs["station"][indices]}
+        told = {"station": state.uavs["station"][indices]}
+        if "station_share" in self.physics.sources:
+            shares = self.physics.view(state, "station_share")
+            told["station_share"] = shares[indices, : len(self.stations)]
+        return told
 
     def carry(self, state: State, indices: Array, quality: Array) -> None:
         _carry(state.constants, indices, state.uavs, quality)
