@@ -93,6 +93,9 @@ class CityModel(ForwardModel):
             self._slots_left(blocks) * self.scenario.slot_duration,
         )
 
+    def network(self, blocks: Array) -> dict[str, Array]:
+        return self._policy._read(blocks)[1].records
+
     def guard(self, blocks: Array, moves: Array, deadline: Array) -> Array:
         policy, velocities = self._policy, np.empty(moves.shape)
         fleets, policy._known = policy._read(blocks)

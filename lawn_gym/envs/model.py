@@ -108,7 +108,11 @@ class Model:
         return FleetBelief(**self._map(lambda m, _, blocks: m.belief(blocks)._asdict(), inputs))
 
     def links(
-        self, positions: ArrayLike, covariance: ArrayLike, station: ArrayLike | None = None
+        self,
+        positions: ArrayLike,
+        covariance: ArrayLike,
+        station: ArrayLike | None = None,
+        observation: ArrayLike | None = None,
     ) -> dict[str, Array]:
         """What a fleet would be promised at `positions`, with max-min shares and no handover.
 
@@ -116,6 +120,8 @@ class Model:
             positions: (..., K, axes), where the beams aim.
             covariance: (..., K, axes, axes) of the positions' errors, or one (axes, axes) for all.
             station: (..., K), the stations that serve the UAVs now, for the hysteresis.
+            observation: (..., observation size), which shows the stations that are down. It is by
+                default the environment's latest.
 
         Returns:
             `outage_capacity`, `station`, `power` and `bandwidth`, each (..., K). The city adds the
@@ -138,6 +144,7 @@ class Model:
                 given[2],
                 rules.hooks,
             )
+            model = model.under(model.network(given[3])) if len(given) > 3 else model
             known = np.rint(serving).clip(0, model.num_stations - 1)
             if station is not None and (known != serving).any():
                 raise ValueError(
@@ -154,6 +161,10 @@ class Model:
             return model.links(places, spreads, serving, promise)
 
         inputs = {"positions": (places, 2), "covariance": (spreads, 3), "station": (serving, 1)}
+        if observation is not None:
+            inputs["observation"] = self._blocks(observation), 2
+        elif (latest := self._latest(len(_batch_shape(inputs)))) is not None:
+            inputs["the environment's latest observation"] = latest, 2
         return self._map(work, inputs)
 
     def simulate(
@@ -224,6 +235,20 @@ class Model:
 
     def _blocks(self, observation: ArrayLike) -> Array:
         return self._layout.read_blocks(observation, self._count, "model")
+
+    def _latest(self, batch_axes: int) -> Array | None:
+        """The environment's blocks, if they show a network that changes. Its copies come first."""
+        self._catch_up()
+        blocks = self._watch.blocks()
+        if (
+            blocks is None
+            or not blocks.any()
+            or not self._groups[0][0].network(blocks[self._groups[0][2][:1]])
+        ):
+            return None
+        return (
+            blocks[0] if len(blocks) == 1 else np.expand_dims(blocks, tuple(range(1, batch_axes)))
+        )
 
     def _action_size(self) -> int:
         return self._count * self._layout.entries(self._allocation)

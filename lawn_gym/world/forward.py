@@ -1,8 +1,10 @@
 """One scenario's kernels, run on states that are made from what a policy knows."""
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -32,6 +34,8 @@ class ForwardModel(ABC):
         *("predicted_position", "true_position", "outage_capacity", "position_covariance"),
     )
 
+    assumed: Mapping[str, Array] = MappingProxyType({})  # the records that `links` assumes
+
     def __init__(self, physics: Physics) -> None:
         self.physics, self.scenario = physics, physics.scenario
 
@@ -42,6 +46,16 @@ class ForwardModel(ABC):
     @abstractmethod
     def belief(self, blocks: Array) -> FleetBelief: ...
 
+    def network(self, blocks: Array) -> dict[str, Array]:
+        """What these blocks show of `State.records`."""
+        return {}
+
+    def under(self, network: Mapping[str, Array]) -> Self:
+        """This model, with `links` in that network. It has one row, or one for each fleet."""
+        model = copy.copy(self)
+        model.assumed = network
+        return model
+
     def links(
         self, positions: Array, covariance: Array, station: Array, promise: Promise | None = None
     ) -> dict[str, Array]:
@@ -51,6 +65,8 @@ class ForwardModel(ABC):
         """
         state, indices = self._blank(*positions.shape[:2]), np.arange(len(positions))
         state.uavs["predicted_position"] = positions
+        for name, rows in self.assumed.items():
+            state.records[name][:] = rows
         self._place(state, indices, covariance, station)
         (promise or self.physics.promise)(state, indices, NO_ACTIONS)
         return self._share(state, indices)

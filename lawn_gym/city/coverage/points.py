@@ -1,5 +1,6 @@
 """What link a UAV would have at any point of a city."""
 
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
@@ -11,6 +12,7 @@ from lawn_gym.city.scenario import CityScenario
 from lawn_gym.city.slot import constants
 from lawn_gym.city.slot.physics import CityPhysics
 from lawn_gym.support.checks import Array, finite
+from lawn_gym.world.physics import pointing
 from lawn_gym.world.scenario import per_uav
 
 _CHUNK = 4096
@@ -26,10 +28,18 @@ def tolerated(scenario: CityScenario, epsilon: object) -> float:
     return float(value)
 
 
-def survey(scenario: CityScenario, points: Array, epsilon: float) -> Array:
-    """A record of HOVER for each point. One under the surface has no station."""
+def survey(
+    scenario: CityScenario,
+    points: Array,
+    epsilon: float,
+    network: Mapping[str, Array] | None = None,
+) -> Array:
+    """A record of HOVER for each point. One under the surface has no station.
+
+    `network` has one row of `State.records`. Without it, all stations are up.
+    """
     physics, results = CityPhysics(scenario, "iws"), np.zeros(len(points), HOVER)
-    alone = physics.constants.copy()
+    alone = pointing(physics.constants.copy(), network or {})
     alone["even_load"] = 1
 
     def work(start: int) -> None:
@@ -46,7 +56,12 @@ def survey(scenario: CityScenario, points: Array, epsilon: float) -> Array:
     return results
 
 
-def coverage(scenario: CityScenario, points: object, epsilon: object = None) -> dict[str, Array]:
+def coverage(
+    scenario: CityScenario,
+    points: object,
+    epsilon: object = None,
+    network: Mapping[str, Array] | None = None,
+) -> dict[str, Array]:
     site, places = scenario.site, np.ascontiguousarray(finite("points", points))
     if places.ndim != 2 or places.shape[1] != 3:
         raise ValueError(f"points must have the shape (n, 3), as x, y and z, not {places.shape}.")
@@ -57,7 +72,7 @@ def coverage(scenario: CityScenario, points: object, epsilon: object = None) -> 
             f"points: point {outside.argmax()}, at {describe(places[outside.argmax()])}, lies off "
             f"the map, {span(site)} up to {MAX_HEIGHT:g} m. Give local metres, as from to_local."
         )
-    results = survey(scenario, places, tolerated(scenario, epsilon))
+    results = survey(scenario, places, tolerated(scenario, epsilon), network)
     line_of_sight = np.empty((len(places), len(site.stations)), bool)
     tables = constants.make_tables(scenario)
     fill_line_of_sight(tables.constants, places, line_of_sight)
