@@ -37,6 +37,7 @@ class CityPolicy(Policy):
 
     scheme = IWS
     _known: Known  # of the slot that is being decided
+    _shares: Array | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         derived = "_tables", "_routes", "_known"
@@ -79,6 +80,16 @@ class CityPolicy(Policy):
             fleets["beam_width"] = 2 ** doublings.clip(0, self.scenario.num_widths - 1)
         constants = tile(self._constants, len(blocks))[:, 0]
         return fleets, know(constants, self.layout, blocks, fleets)
+
+    def _network_changed(self) -> Array:
+        """For each copy, whether the stations' shares differ from those at the last call."""
+        states, before = self._known.records.get("station_states"), self._shares
+        self._shares = (
+            np.ones((len(self._known.constants), 1)) if states is None else states["share"]
+        )
+        if before is None or before.shape != self._shares.shape:
+            return np.zeros(len(self._shares), bool)
+        return (before != self._shares).any(1)
 
     def _route(self, fleets: Array) -> None:
         """Give each UAV its table of detours, which `routes.route_vector` reads."""

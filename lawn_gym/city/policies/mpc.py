@@ -107,9 +107,12 @@ class Mpc(CityPolicy):
             self._last = np.zeros(len(fleets), int)
         fresh = (left > self._last) | (left == slots)
         due = ((slots - left) % period == 0) & (left < self._last) & self.replan
-        for i in np.flatnonzero(fresh | due):
+        changed = self._network_changed() & self.replan
+        for i in np.flatnonzero(fresh | due | changed):
             # Later plans share the rest of the effort by the time that they have left to shape.
             share, temperature = (1 - _FIRST_SHARE) * 2 * period * left[i] / slots**2, 0.0
+            if changed[i]:
+                share, temperature = _FIRST_SHARE * left[i] / slots, _TEMPERATURE
             if fresh[i]:
                 share, temperature = _FIRST_SHARE if self.replan else 1.0, _TEMPERATURE
                 now = int(slots - left[i]) // leg

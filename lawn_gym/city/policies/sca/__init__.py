@@ -1,9 +1,12 @@
 """The usual baseline: stations and paths are optimised in turn at take-off, and then flown.
 
-It knows the radio only by what users have too: the calls of `lawn_gym.Model`, and `coverage`.
+It plans anew only when a station's share changes. It knows the radio only by what users have
+too: the calls of `lawn_gym.Model`, and `coverage`.
 """
 
 import warnings
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -61,8 +64,13 @@ class Sca(CityPolicy):
         if len(self._last) != len(blocks):
             self._plans, self._last = [(np.zeros(0), 0.0)] * len(blocks), np.full(len(blocks), -1.0)
         take_off = now.time_left > (scenario.num_slots - 0.5) * scenario.slot_duration
-        for i in np.flatnonzero(take_off | (now.time_left > self._last)).tolist():
-            self._plans[i] = self._plan(FleetBelief(*(part[i] for part in now))), now.time_left[i]
+        self._known = self._read(blocks)[1]
+        # With less than two steps to go, there is nothing left to plan.
+        changed = self._network_changed() & (now.time_left - self._spare >= 2 * self._step)
+        for i in np.flatnonzero(take_off | changed | (now.time_left > self._last)).tolist():
+            network = {name: rows[i : i + 1] for name, rows in self._known.records.items()}
+            paths = self._plan(FleetBelief(*(part[i] for part in now)), network)
+            self._plans[i] = paths, now.time_left[i]
         self._last, ahead = now.time_left, max(_LOOKAHEAD, 2 * scenario.slot_duration)
         places, targets, ends = np.empty((3, *now.position.shape))
         for i, (paths, start) in enumerate(self._plans):
@@ -72,11 +80,15 @@ class Sca(CityPolicy):
         moves = self._as_moves((targets - now.position) / ahead)
         return self._model.guard(blocks, moves, (misses > _ASTRAY).any(0))
 
-    def _plan(self, now: FleetBelief) -> Array:
+    def _plan(self, now: FleetBelief, network: Mapping[str, Array] = MappingProxyType({})) -> Array:
         """Waypoints (steps + 1, K, 3)."""
         steps = max(round((now.time_left - self._spare) / self._step), 2)
-        self._grid = self._grid or Grid(self._model, SPEED * self.scenario.max_speed * self._step)
-        problem = PathProblem(self._model, self._grid, now, self._step, self._spare)
+        stride, model = SPEED * self.scenario.max_speed * self._step, self._model.under(network)
+        if any((rows != model.physics.records[name]).any() for name, rows in network.items()):
+            grid = Grid(model, stride)
+        else:
+            grid = self._grid = self._grid or Grid(model, stride)
+        problem = PathProblem(model, grid, now, self._step, self._spare)
         generator = np.random.default_rng(0)
         ends = np.where(np.isnan(now.destination), now.position, now.destination)
         best, most = np.linspace(now.position, ends, steps + 1), -np.inf

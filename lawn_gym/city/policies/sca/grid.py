@@ -27,7 +27,7 @@ class Grid:
         self.points = np.stack(np.meshgrid(*self.axes, indexing="ij"), -1)
         self._spacing = np.array([self.cell, self.cell, (top - floor) / (_LEVELS - 1) or 1.0])
         shape, flat = self.points.shape[:3], self.points.reshape(-1, 3)
-        error = coverage(scenario, flat)["tracking_error"].clip(0, _LOST)
+        error = coverage(scenario, flat, network=model.assumed)["tracking_error"].clip(0, _LOST)
         self._variance = (_IN_FLIGHT * error**2 / 3).reshape(shape)
         parts = self.points.reshape(counts[0], -1, 1, 3)
         links = [model.links(part, self.covariance(part), np.array([[-1]])) for part in parts]
