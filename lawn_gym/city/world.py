@@ -175,6 +175,11 @@ class City(World):
 
         draw_site(axes, scenario.site)
 
+    def mark_events(self, axes: Any, scenario: CityScenario) -> dict[str, Any]:
+        from lawn_gym.city.views.ground import mark_failures
+
+        return mark_failures(axes, scenario)
+
     def summarise(self, scenario: CityScenario, episodes: Mapping[str, Array]) -> dict[str, float]:
         found = {}
         if scenario.destinations is not None:

@@ -113,8 +113,9 @@ def record(job: Job) -> dict[str, Array]:
     if scenario.num_slots * scenario.num_uavs > MAX_POINTS:
         raise ValueError(f"A path file holds up to {MAX_POINTS:,} points. Shorten the flight.")
     begin(job, runner, job.seeds[0])
+    names = "true_position", *_KEPT, "station_share"
     slots = [
-        {name: np.array(info[name]) for name in ("true_position", *_KEPT) if name in info}
+        {name: np.array(info[name]) for name in names if name in info}
         for _, info, _ in runner.slots()
     ]
     time = ((np.arange(len(slots)) + 1) * scenario.slot_duration).round(9)

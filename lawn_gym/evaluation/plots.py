@@ -47,7 +47,9 @@ def over_time(results: Record, case: int) -> Figure:
         close.plot(time, _shortfall(results["cases"][case]["ceiling"], capacity), **style)
     plain.set_ylabel("Mean smallest capacity (Mbit/s)")
     shortfall_axis(close)
+    scenario = restore(results["cases"][case]["task"], results["cases"][case]["scenario"])
     for axes in (plain, close):
+        lines |= world_of(scenario).mark_events(axes, scenario)
         axes.set_xlabel("Time (s)")
         axes.grid(alpha=0.3)
     _legend(figure, lines)

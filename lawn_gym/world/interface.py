@@ -89,6 +89,10 @@ class World(ABC):
     def draw_ground(self, axes: Any, scenario: Any) -> None:
         """Draw what lies under the paths of a report."""
 
+    def mark_events(self, axes: Any, scenario: Any) -> dict[str, Any]:
+        """Mark on an axis of time when the world may change. Returns the marks by their labels."""
+        return {}
+
     @abstractmethod
     def summarise(self, scenario: Any, episodes: Mapping[str, Array]) -> dict[str, float]:
         """Those `columns` that apply, from `miss`, the `totals` and any `largest_error`.

@@ -21,15 +21,25 @@ from lawn_gym.world.viewer import BaseViewer
 
 # The curves keep about this many points.
 _POINTS = 500
+_UP: Array = np.ones(1)
+_DOWN: dict[str, Any] = {"marker": "X", "color": ZONE, "linestyle": "", "markeredgecolor": "white"}
+_BUSY: dict[str, Any] = _DOWN | {"marker": "v", "color": "darkorange"}
 _INTERFERER: Any = (0, (5, 2))
 
 
 class Viewer(BaseViewer):
+    changes: Any = ()
+    _shares = _UP
+
     def _follow(self) -> None:
         if not self.slot:
             # The time, then each UAV's altitude and capacity, and the capacity that was earned.
             self.history: list[tuple[float, Array, Array, float]] = []
-        elif self.slot % -(-self.scenario.num_slots // _POINTS) == 0:
+            self.changes: list[float] = []  # the times at which a station's share changed
+        elif (self.info.get("station_share", _UP) != self._shares).any():
+            self.changes.append((self.slot - 1) * self.scenario.slot_duration)
+        self._shares = self.info.get("station_share", _UP)
+        if self.slot and self.slot % -(-self.scenario.num_slots // _POINTS) == 0:
             capacity, time = self.info["outage_capacity"], self.slot * self.scenario.slot_duration
             self.history.append((time, self.trail[-1][:, 2], capacity, self.earned()))
 
@@ -61,6 +71,7 @@ class _Picture:
         self.interferers = LineCollection([], linewidths=1.1, linestyles=[_INTERFERER], zorder=5)
         axes.add_collection(self.interferers, autolim=False)
         self.lost = axes.scatter([], [], s=150, marker="s", c="none", edgecolors="k", zorder=7)
+        self.down, self.busy = (axes.plot([], [], ms=13, zorder=6, **s)[0] for s in (_DOWN, _BUSY))
         self.beams = LineCollection([], colors=colours, linewidths=1.6, alpha=0.6)
         self.trails = LineCollection([], colors=colours, linewidths=1.0)
         axes.add_collection(self.beams, autolim=False)
@@ -85,11 +96,15 @@ class _Picture:
         axes.set_ylim(0, 2.35 * ceiling / 1e6)
         axes.axhline(ceiling / 1e6, color="0.5", linestyle=":", linewidth=1, label="ceiling")
         (self.earned,) = axes.plot([], [], color="k", linewidth=1.8, label="smallest")
+        self.changes = LineCollection([], colors=ZONE, linestyles="--", linewidths=1)
+        self.changes.set_transform(axes.get_xaxis_transform())
+        axes.add_collection(self.changes, autolim=False)
         axes.legend(loc="upper right", ncols=2, borderaxespad=0, **_KEY_STYLE)
 
         # Only these change, so the rest is drawn once.
         self.moving = [self.title, self.status, self.trails, self.beams, self.goals, self.uavs]
         self.moving += [self.interferers, self.lost, self.breaches, *self.curves, self.earned]
+        self.moving += [self.down, self.busy, self.changes]
         for artist in self.moving:
             artist.set_animated(True)
         self.canvas.draw()
@@ -112,6 +127,11 @@ class _Picture:
         self.beams.set_segments(list(np.stack([stations, places], 1)))
         self.beams.set_linestyle(["-" if clear else ":" for clear in seen])
         self._draw_radio(info, scenario.site.stations[:, :2], places)
+        shares = info.get("station_share", np.ones(len(scenario.site.stations)))
+        self.beams.set_visible(bool(shares.any()))
+        self.down.set_data(*scenario.site.stations[shares == 0, :2].T)
+        self.busy.set_data(*scenario.site.stations[(shares > 0) & (shares < 1), :2].T)
+        self.changes.set_segments([[(time, 0), (time, 0.88)] for time in viewer.changes])
         self.trails.set_segments(list(np.stack(viewer.trail, axis=1)[..., :2]))
         self.uavs.set_offsets(places)
         self.breaches.set_offsets(places[breach])
@@ -177,6 +197,8 @@ def _key(altitude: float, site: Site) -> list[Any]:
 
 def _radio_key(scenario: CityScenario) -> list[Any]:
     lost: dict[str, Any] = {"marker": "s", "linestyle": "", "fillstyle": "none"}
+    shares = [event[3] for event in scenario.station_schedule or ()]
+    shares += [scenario.failure_share] * bool(scenario.num_failures)
     parts = (
         (
             scenario.shared_band,
@@ -191,5 +213,7 @@ def _radio_key(scenario: CityScenario) -> list[Any]:
         ),
         (scenario.num_widths > 1, Line2D([], [], color="0.6", linewidth=4, label="wider beam")),
         (scenario.search_beams, Line2D([], [], color="k", label="lost track", **lost)),
+        (0 in shares, Line2D([], [], label="station that is down", ms=9, **_DOWN)),
+        (any(shares), Line2D([], [], label="station with less airtime", ms=9, **_BUSY)),
     )
     return [handle for present, handle in parts if present]

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Circle
 
+from lawn_gym.city.effects.failures import EARLIEST, LATEST
 from lawn_gym.city.maps.site import Site
 from lawn_gym.support.checks import Array
 
@@ -36,3 +37,15 @@ def draw_site(axes: Any, site: Site) -> None:
         site.heights, cmap="Greys", vmin=0, vmax=2 * tallest, extent=site.extent, origin="lower"
     )
     draw_marks(axes, site)
+
+
+def mark_failures(axes: Any, scenario: Any) -> dict[str, Any]:
+    """On an axis of time. Random failures differ among episodes, so they get a band."""
+    marks = {}
+    if scenario.num_failures:
+        span = EARLIEST * scenario.duration, LATEST * scenario.duration
+        marks["a station may fail"] = axes.axvspan(*span, color=ZONE, alpha=0.08, linewidth=0)
+    for time in {time for event in scenario.station_schedule or () for time in event[1:3]}:
+        if 0 < time < scenario.duration:
+            marks["a station changes"] = axes.axvline(time, color=ZONE, linestyle="--", linewidth=1)
+    return marks

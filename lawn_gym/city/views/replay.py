@@ -49,20 +49,22 @@ def _flight(scenario: CityScenario, label: str, flight: Mapping[str, Array]) -> 
     most = max(min(_MOST_MOMENTS, _MOST_POINTS // scenario.num_uavs), 2)
     shown = np.unique(np.linspace(0, slots - 1, min(slots, most)).round().astype(int))
     least = np.where(flight["breach"].any(1), 0, capacity.min(1))
-    by_uav = {
+    columns = {
         **dict(zip("xyz", np.moveaxis(flight["true_position"].round(2), -1, 0), strict=True)),
         "capacity": capacity.round(1),
         **{name: flight[name].astype(int) for name in ("station", "line_of_sight", "breach")},
         **{name: flight[name].astype(int) for name in _RADIO if name in flight},
     }
+    if "station_share" in flight:
+        columns["station_share"] = flight["station_share"]
     if "interference" in flight:  # Only what exceeds the noise is drawn.
-        by_uav["interfering_station"][flight["interference"] <= 1] = -1
+        columns["interfering_station"][flight["interference"] <= 1] = -1
     return {
         "label": label,
         "time": flight["time"][shown].tolist(),
         "least": least[shown].round(1).tolist(),
         "mean": float(least.mean()),
-    } | {name: values[shown].T.tolist() for name, values in by_uav.items()}
+    } | {name: values[shown].T.tolist() for name, values in columns.items()}
 
 
 def _runs(*layers: Array) -> tuple[Array, Array, Array]:
