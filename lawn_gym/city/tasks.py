@@ -33,4 +33,7 @@ TASKS = {
         "LAWN-City-v1 at 4.9 GHz, where the wide beams of 8 × 8 panels interfere",
         RADIO | {"wavelength": 299_792_458 / 4.9e9, "antennas_per_side": 8, "total_power": 5},
     ),
+    "LAWN-CityFailure-v1": Task(
+        "LAWN-City-v1 in which one station fails without warning", RADIO | {"num_failures": 1}
+    ),
 }

@@ -37,6 +37,7 @@ BORROWED = {
     "LAWN-CityDenied-v1-guided": "LAWN-City-v1-guided",
     "LAWN-CityFleet-v1-guided": "LAWN-City-v1-guided",
     "LAWN-CityMidBand-v1-guided": "LAWN-City-v1-guided",
+    **{f"LAWN-CityFailure-v1{end}": f"LAWN-City-v1{end}" for end in ("", "-guided", "-manoeuvres")},
 }
 TRAINED = {
     "ppo": Entry("A network trained on the task, shared by all UAVs", Trained),
