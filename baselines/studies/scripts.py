@@ -51,6 +51,12 @@ def wait_there(scenario: Any, here: Array, goal: Array, left: Array) -> Array:
     return _beside_station(scenario, goal)
 
 
+def midpoint(scenario: Any, here: Array, goal: Array, left: Array) -> Array:
+    """Between the two nearest stations, so that one is left if the other fails."""
+    sites = scenario.site.stations @ [1, 1j, 0]
+    return sites[abs(here[..., None] - sites).argsort(-1)[..., :2]].mean(-1)
+
+
 def roundabout(scenario: Any, here: Array, goal: Array, left: Array) -> Array:
     """Anticlockwise at half the starts' radius, until the destination lies outward."""
     ahead = 0.5 * abs(goal) * np.exp(1j * (np.angle(here) + 0.5))
