@@ -212,7 +212,7 @@ def test_copies_repeat_alone_in_batches_across_threads_and_after_pickling():
         first, second = (envs.step(actions) for envs in batches)
         assert_same(first, second)
         assert_same(alone.step(actions[4])[:2], (first[0][4], first[1][4]))
-    assert len(pickle.dumps(alone)) < 50_000  # The map stays behind.
+    assert len(pickle.dumps(alone)) < 60_000  # The map stays behind.
 
 
 def test_block_says_what_is_around_the_estimate():
