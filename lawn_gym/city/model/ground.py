@@ -105,3 +105,10 @@ def nearest_station(c: Record, point: Vector) -> tuple[int, float]:
         if square < least:
             nearest, least = station, square
     return nearest, least
+
+
+@inner
+def surface_height(c: Record, point: Vector) -> float:
+    """That of the roof or the ground under a point."""
+    row, column = cell_under(c, point)
+    return 1.0 * _heights(c)[row, column]

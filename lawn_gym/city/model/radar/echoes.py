@@ -88,19 +88,19 @@ def draws(key: np.uint64, station: int, pair: int) -> tuple[float, float]:
 
 
 @inner
-def _add_listener(listeners: Array, snrs: Array, count: int, station: int, snr: float) -> int:
+def add_listener(listeners: Array, snrs: Array, count: int, station: int, snr: float) -> int:
     """Add a listener, in place of the weakest if the list is full. Returns their number."""
-    place = count if count < MAX_LISTENERS else _weakest(snrs)
+    place = count if count < MAX_LISTENERS else weakest(snrs)
     listeners[place], snrs[place] = station, snr
     return min(count + 1, MAX_LISTENERS)
 
 
 @inner
-def _weakest(snrs: Array) -> int:
-    weakest = 0
+def weakest(snrs: Array) -> int:
+    found = 0
     for place in range(MAX_LISTENERS):
-        weakest = place if snrs[place] < snrs[weakest] else weakest
-    return weakest
+        found = place if snrs[place] < snrs[found] else found
+    return found
 
 
 @inner
@@ -127,8 +127,8 @@ def detect_echoes(
             if key != MEAN:
                 snr *= cross_section.fluctuation(draws(key, station, 1)[1])
         if snr > least or (snr == least and count < MAX_LISTENERS):
-            count = _add_listener(listeners, snrs, count, station, snr)
-            least = snrs[_weakest(snrs)] if count == MAX_LISTENERS else least
+            count = add_listener(listeners, snrs, count, station, snr)
+            least = snrs[weakest(snrs)] if count == MAX_LISTENERS else least
     return count
 
 
