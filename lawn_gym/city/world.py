@@ -209,7 +209,8 @@ class City(World):
         return CityGuide()
 
     def earned(self, info: Mapping[str, Array]) -> Array:
-        return info["outage_capacity"] * ~info["breach"]
+        tracked = info["tracked"].mean() if "tracked" in info else 1
+        return info["outage_capacity"] * ~info["breach"] * tracked
 
     def shape(self, terms: Terms, info: Mapping[str, Array], margin: float) -> Array:
         stations, even = info["station"], terms.constants["even_load"][:, None]

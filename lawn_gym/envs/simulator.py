@@ -59,7 +59,7 @@ def _check_entries(batch: set[Physics]) -> None:
         if array != "uavs" and len(sizes := {len(p.records[array]) for p in batch}) > 1:
             raise ValueError(
                 f"The copies would have {' and '.join(map(str, sorted(sizes)))} values of {name}. "
-                "Give all maps of this batch the same number of stations, or make one for each."
+                "Give them the same number of stations and of intruders, or make a batch for each."
             )
 
 
@@ -234,7 +234,9 @@ class Simulator:
         return self.blocks.reshape(len(self.blocks), -1).copy()
 
     def rewards(self) -> Array:
-        return self.objective.rewards.copy() if self.objective else self.plain_rewards()
+        if self.objective:
+            return self.objective.rewards.copy()
+        return self.plain_rewards() * self.state.paid()
 
     def plain_rewards(self) -> Array:
         """The smallest capacity over the ceiling, whatever the objective."""
@@ -246,6 +248,8 @@ class Simulator:
         """One copy's. It spares a single environment the overhead of arrays."""
         if self.objective:
             return float(self.objective.rewards[index])
+        if "pay" in self.records:
+            return float(self.rewards()[index])
         least = self.copies["least_capacity"][index]
         return min(float(least / self.terms.ceilings[index]), most_reward(self.hooks))
 

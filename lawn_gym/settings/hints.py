@@ -69,6 +69,8 @@ _UNITS = "dBm/Hz dBm/MHz dBm dBW dBi dBd dBsm dB mW W kHz MHz GHz Hz km/h m/s km
 
 _OF_THE_CITY = (
     *("tracking_share", "sensing"),
+    *("num_intruders", "intruders", "intruder_speed", "intruder_altitude", "intruder_separation"),
+    *("surveillance", "surveillance_share", "max_surveillance_share", "surveillance_range"),
     *("num_failures", "failure_duration", "failure_share", "station_schedule"),
 )
 # Where the keywords that are no fields belong.

@@ -36,6 +36,10 @@ class State(NamedTuple):
     def changing(self) -> tuple[Array, ...]:
         return self.copies, self.uavs, self.blocks, *self.records.values()
 
+    def paid(self) -> Array | float:
+        """The share of its usual reward that each copy gets for the last slot."""
+        return self.records["pay"]["share"][:, 0] if "pay" in self.records else 1.0
+
     def take(self, rows: Array) -> "State":
         """A state of its own with these rows, and with a blank observation."""
         records = {name: array[rows] for name, array in self.records.items()}

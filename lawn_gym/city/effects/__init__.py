@@ -4,11 +4,12 @@ from typing import Any
 
 from lawn_gym.city.effects.effect import Effect
 from lawn_gym.city.effects.failures import Failures
+from lawn_gym.city.effects.intruders import Intruders
 from lawn_gym.city.effects.tracking_share import TrackingShare
 from lawn_gym.world.layout import Layout
 
 # In the order of their groups and of their work in a slot.
-EFFECTS: tuple[type[Effect], ...] = (TrackingShare, Failures)
+EFFECTS: tuple[type[Effect], ...] = (TrackingShare, Intruders, Failures)
 
 
 def effects_of(scenario: Any) -> list[type[Effect]]:

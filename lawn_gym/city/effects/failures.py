@@ -96,6 +96,7 @@ class Failures(Effect):
     def read(constants: Array, part: Array, fleets: Array, records: dict[str, Array]) -> None:
         """A station that no block shows counts as up."""
         neutral = tile(neutral_stations(constants["num_stations"].max()), len(fleets))
+        neutral["surveillance"] = constants["surveillance_share"][:, None]
         _read(constants, part, fleets, records.setdefault("station_states", neutral))
 
     def restore(self, state: State, fleets: Array, records: Mapping[str, Array]) -> None:

@@ -32,6 +32,12 @@ IDLE = (
         lambda s: not s.radar,
     ),
     Idle("search_after search_cost", "search_beams is 0", lambda s: not s.search_beams),
+    Idle(
+        "intruder_speed intruder_altitude intruder_separation surveillance surveillance_share "
+        "max_surveillance_share surveillance_range",
+        "there are no intruders",
+        lambda s: not (s.num_intruders or s.intruders),
+    ),
     Idle("failure_duration failure_share", "num_failures is 0", lambda s: not s.num_failures),
     Idle("num_failures failure_duration", "failure_share is 1", lambda s: s.failure_share == 1),
     Idle("hysteresis", 'handover is "balanced"', lambda s: s.handover == "balanced"),

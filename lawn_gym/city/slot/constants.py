@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.special import chdtri
 
+from lawn_gym.city.effects.intruders import count_of
 from lawn_gym.city.effects.tracking_share import usual_shares
 from lawn_gym.city.maps.radio.tables import RadioTables
 from lawn_gym.city.maps.tables import MapTables
@@ -36,7 +37,7 @@ _TABLES = (
     *("station_states", "tracks"),  # each copy's own, or else neutral ones
     *RadioTables._fields,
     *("start_points", "start_is_free"),  # the simulator's
-    *("code_gains", "listening", "survey"),  # the planner's and the pilot's
+    *("code_gains", "listening", "survey", "watch"),  # the planner's and the pilot's
 )
 # In dB. Balanced handover has no hysteresis, so forecasts take this for its reluctance to move.
 _BALANCED_MARGIN = 3.0
@@ -110,10 +111,31 @@ def pack(scenario: CityScenario) -> Array:
             "angle_floor_variance": (scenario.angle_floor * HALF_POWER_WIDTH / count) ** 2,
             "range_floor_variance": float(scenario.range_floor) ** 2,
             "can_miss": int(scenario.radar and scenario.can_miss),
+            **_watch(scenario, channel["least_extra_loss"]),
             "search_side": math.isqrt(scenario.search_beams) * scenario.radar,
         },
         _TABLES,
     )
+
+
+def _watch(scenario: CityScenario, least_extra_loss: float) -> dict[str, float]:
+    """The constants of the intruders. Without any, no station scans."""
+    on, (slow, fast), (low, high) = (
+        count_of(scenario) > 0,
+        scenario.intruder_speed,
+        scenario.intruder_altitude,
+    )
+    return {
+        "surveillance_share": float(scenario.surveillance_share * on),
+        "max_surveillance_share": float(scenario.max_surveillance_share),
+        "spares_airtime": int(on and scenario.surveillance == "spare"),
+        "scan_gain": float(scenario.surveillance_range**4 * _linear(-2 * least_extra_loss)),
+        "intruder_separation": float(scenario.intruder_separation),
+        "least_intruder_speed": float(slow),
+        "intruder_speed_span": float(fast - slow),
+        "least_intruder_altitude": float(low),
+        "intruder_altitude_span": float(high - low),
+    }
 
 
 def ceiling(constants: Array) -> float:
@@ -126,6 +148,7 @@ def make_tables(scenario: CityScenario) -> MapTables:
     tables = MapTables(pack(scenario), scenario.site)
     angles = np.arange(scenario.spokes) * 2 * math.pi / scenario.spokes
     tables.attach(spokes=np.stack([np.cos(angles), np.sin(angles)], 1), tracks=NO_TRACKS)
+    tables.arrays["station_states"]["surveillance"] = tables.constants["surveillance_share"]
     return tables
 
 
