@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from lawn_gym.city.effects.intruders import Intruders, outlook
 from lawn_gym.city.model.flight import autopilot
 from lawn_gym.city.model.link import budget, resources
 from lawn_gym.city.model.propagation import has_line_of_sight, locate
-from lawn_gym.city.model.radar import tracking
+from lawn_gym.city.model.radar import scan, tracking
 from lawn_gym.city.model.vectors import load, store
 from lawn_gym.city.navigation import routes
 from lawn_gym.city.observation.block import COMMON, RADIO, stretch
@@ -72,11 +73,12 @@ def steady_posterior(carried: Array, slot: float, process_noise: float) -> Array
 
 class CityModel(ForwardModel):
     physics: CityPhysics
-    recorded = (*ForwardModel.recorded, "station", "breach", "echo_snr")
 
     def __init__(self, physics: Physics) -> None:
         super().__init__(physics)
         self._policy = CityPolicy(self.scenario, "max-min")  # It reads blocks, and keeps routes.
+        shown = {"station_share", "surveillance_share", "track_position", "confirmed"}
+        self.recorded += ("station", "breach", "echo_snr", *sorted(shown & physics.sources.keys()))
 
     @property
     def num_stations(self) -> int:
@@ -94,7 +96,17 @@ class CityModel(ForwardModel):
         )
 
     def network(self, blocks: Array) -> dict[str, Array]:
-        return self._policy._read(blocks)[1].records
+        known = self._policy._read(blocks)[1].records
+        return {name: rows for name, rows in known.items() if name in self.physics.records}
+
+    def detection(self, points: Array, scanning: Array) -> Array:
+        if not Intruders.is_on(self.scenario):
+            return super().detection(points, scanning)
+        constants, chances = self.physics.constants, np.empty(len(points))
+        scan.fill_chances(
+            constants, outlook.margins_at(constants, points), scanning.copy(), chances
+        )
+        return chances
 
     def guard(self, blocks: Array, moves: Array, deadline: Array) -> Array:
         policy, velocities = self._policy, np.empty(moves.shape)

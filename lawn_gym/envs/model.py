@@ -233,6 +233,21 @@ class Model:
         inputs["deadline"] = ruled & np.ones(count, bool), 1
         return self._map(work, inputs, threaded=False)["action"]  # Threads would share its routes.
 
+    def detection(self, points: ArrayLike, shares: ArrayLike) -> Array:
+        """The chance that some station detects an intruder in one slot, (...).
+
+        Args:
+            points: (..., 3), where it is.
+            shares: (..., S), the share a·s of each station's time that scans, or one for all.
+        """
+        self._catch_up()
+        stations, given = self._groups[0][0].num_stations, _numbers("shares", shares)
+        given = _shaped("shares", given if given.ndim else np.full(stations, given), stations)
+        if given.size and not 0 <= given.min() <= given.max() <= 1:
+            raise ValueError("shares must lie from 0 to 1.")
+        inputs = {"points": (_shaped("points", points, self._layout.axes), 1), "shares": (given, 1)}
+        return self._map(lambda model, _, *rows: {"": model.detection(*rows)}, inputs)[""]
+
     def _blocks(self, observation: ArrayLike) -> Array:
         return self._layout.read_blocks(observation, self._count, "model")
 
@@ -342,6 +357,7 @@ def _fly(
         for name, field in fields.items():
             paths[name][:, t] = field
         earned = np.minimum(state.copies["least_capacity"] / physics.ceiling, most_reward(hooks))
+        earned *= state.paid()
         if objective and running.any():
             read = functools.partial(physics.info, state)
             objective.score(LazyInfo(physics.step_info, read), uavs.shape)

@@ -4,7 +4,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
-from typing import ClassVar, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class ForwardModel(ABC):
     """What `lawn_gym.Model` computes. Its arrays are checked, and have one batch axis."""
 
     # The fields that `simulate` returns for each slot.
-    recorded: ClassVar[tuple[str, ...]] = (
+    recorded: tuple[str, ...] = (
         *("predicted_position", "true_position", "outage_capacity", "position_covariance"),
     )
 
@@ -49,6 +49,10 @@ class ForwardModel(ABC):
     def network(self, blocks: Array) -> dict[str, Array]:
         """What these blocks show of `State.records`."""
         return {}
+
+    def detection(self, points: Array, scanning: Array) -> Array:
+        """The chance of an intruder's echo at each point in a slot, for a row of a·s for each."""
+        raise ValueError("Only a city with intruders scans for them. Set num_intruders.")
 
     def under(self, network: Mapping[str, Array]) -> Self:
         """This model, with `links` in that network. It has one row, or one for each fleet."""

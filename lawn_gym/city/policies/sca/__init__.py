@@ -68,7 +68,7 @@ class Sca(CityPolicy):
         # With less than two steps to go, there is nothing left to plan.
         changed = self._network_changed() & (now.time_left - self._spare >= 2 * self._step)
         for i in np.flatnonzero(take_off | changed | (now.time_left > self._last)).tolist():
-            network = {name: rows[i : i + 1] for name, rows in self._known.records.items()}
+            network = self._model.network(blocks[i : i + 1])
             paths = self._plan(FleetBelief(*(part[i] for part in now)), network)
             self._plans[i] = paths, now.time_left[i]
         self._last, ahead = now.time_left, max(_LOOKAHEAD, 2 * scenario.slot_duration)
