@@ -9,7 +9,7 @@ from lawn_gym.city.manoeuvres import repertoire
 from lawn_gym.city.manoeuvres.forecast import STEPS, TIMES, Models, forecast, steps_left
 from lawn_gym.city.manoeuvres.traffic import Traffic, closest_pass, gather, join, make_traffic
 from lawn_gym.city.model.vectors import load
-from lawn_gym.city.navigation import routes
+from lawn_gym.city.navigation import routes, tracks
 from lawn_gym.city.navigation.features import (
     deviation_feature,
     floats,
@@ -118,9 +118,12 @@ def _write_ahead(
         out.interference_caused += share * 4 * added / (1 + added)
         out.echo_margin += share * _decades(step.echo_margin)
         out.deviation += share * deviation_feature(step.deviation)
-        out.encounter += share * max(
-            2 - 2 * closest_pass(traffic, path, j) / (NEAR + c.separation), 0
-        )
+        nearest, tick = closest_pass(traffic, path, j), stride * c.slot_duration
+        if tracks.any_tracks(c):  # The edge of a track's margin counts as that of the separation.
+            leg = load(path[j - 1].position), (x, y, z), (tick * TIMES[j - 1], tick * TIMES[j])
+            inside = tracks.intrusion(c, leg[0], leg[1], leg[2], step.deviation)
+            nearest = min(nearest, max(c.separation - inside, 0.0))
+        out.encounter += share * max(2 - 2 * nearest / (NEAR + c.separation), 0)
 
 
 @kernel

@@ -34,7 +34,7 @@ class MapTables:
     """A scenario's `constants`, and the tables that they point to, which last as long as this."""
 
     def __init__(self, constants: Array, site: Site) -> None:
-        self.constants, self.arrays = constants, dict[str, Array]()
+        self.constants, self.site, self.arrays = constants, site, dict[str, Array]()
         inputs = tuple(constants[0][name].item() for name in _BEST_SERVER_INPUTS)
         self.attach(**_of_site(site), best_servers=_best_servers(site, inputs, constants.dtype))
 

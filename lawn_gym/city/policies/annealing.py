@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from lawn_gym.city.effects.intruders.outlook import planned_share
 from lawn_gym.city.maps.best_server import best_server_at
 from lawn_gym.city.model import ground
 from lawn_gym.city.model.flight import autopilot
@@ -50,17 +51,23 @@ def _cost_with_interference(
     total = 0.0
     for cost in costs:
         total += _power_16(cost)
-    return total
+    return total / _power_16(planned_share(c, costs)) if c.spares_airtime else total
 
 
 @inner
-def _cost_without_interference(step: Record, others: Array) -> float:
+def _cost_without_interference(c: Record, step: Record, others: Array) -> float:
     """The sum of the powers of the stations' costs, if a UAV takes `step`.
 
-    `others` holds each station's cost without that UAV, and then their sum of powers.
+    `others` holds each station's cost without that UAV, and then their sum of powers. Where the
+    flight decides how many intruders are tracked, the costs are divided by that share.
     """
     cost = others[step.station]
-    return others[-1] - _power_16(cost) + _power_16(cost + step.cost)
+    total = others[-1] - _power_16(cost) + _power_16(cost + step.cost)
+    if c.spares_airtime:
+        others[step.station] += step.cost
+        total /= _power_16(planned_share(c, others[:-1]))
+        others[step.station] = cost
+    return total
 
 
 @inner
@@ -178,7 +185,7 @@ def improve(
                 others[t, paths[t, other].station] += paths[t, other].cost * (other != k)
             for station in range(c.num_stations):
                 others[t, -1] += _power_16(others[t, station])
-            total = _cost_without_interference(path[t], others[t])
+            total = _cost_without_interference(c, path[t], others[t])
             if shared_band:
                 total = _cost_with_interference(
                     c, model, Snapshot(paths[t], lanes[t]), k, path[t], others[t]
@@ -197,7 +204,7 @@ def improve(
             while end < steps:
                 take_step(c, model, uav, plan, end, trial[end], trial[end + 1])
                 end += 1
-                total = _cost_without_interference(trial[end], others[end])
+                total = _cost_without_interference(c, trial[end], others[end])
                 if shared_band:
                     total = _cost_with_interference(
                         c, model, Snapshot(paths[end], lanes[end]), k, trial[end], others[end]

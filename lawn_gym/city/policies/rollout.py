@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lawn_gym import moved as moved_names
+from lawn_gym.city.effects.intruders import outlook
 from lawn_gym.city.maps.best_server import best_server_at, decibels
 from lawn_gym.city.maps.tables import MapTables
 from lawn_gym.city.model import ground, propagation
@@ -49,6 +50,8 @@ _PATH_ERROR = 1.5
 _MAX_COST = 40.0
 # The penalty for each metre inside a margin.
 STEEPNESS = 0.15
+# The same for a track's margin, and the seconds after which a track says too little to count.
+_TRACK_STEEPNESS, _TRACK_SECONDS = 0.03, 12.0
 # The entries of `_listening`: the sum of gain/d², and the greatest gain.
 _INFORMATION, _STRONGEST = range(2)
 
@@ -73,7 +76,11 @@ def make_model(tables: MapTables, stride: int, span: int, tracking: bool) -> Pla
     """It adds the planner's own to `tables`."""
     gains, listening = np.empty(256), np.empty((*routes.shape_of(tables), LEVELS, 2), np.float32)
     _fill_tables(tables.constants, gains, listening)
-    tables.attach(code_gains=gains, listening=listening)
+    watch = np.zeros((1, 1))
+    if tables.constants["spares_airtime"][0]:
+        margins = outlook.even_margins(tables.constants, tables.site)
+        watch = outlook.planning_table(tables.constants, margins)
+    tables.attach(code_gains=gains, listening=listening, watch=watch)
     return PlanningModel(stride, span, ceiling(tables.constants), tracking)
 
 
@@ -287,3 +294,8 @@ def take_step(
     room = ground.nearest_zone(c, x, y)[0]
     inside = max(tracks.margin_for(after.deviation) + _PATH_ERROR - room, 0.0)
     after.penalty = STEEPNESS * (inside + max(abs(x) - c.half_width, abs(y) - c.half_depth, 0.0))
+    start = (slot + uav.slots_left - c.num_slots) * c.slot_duration
+    if tracks.any_tracks(c) and start < _TRACK_SECONDS:
+        leg = start, start + seconds
+        inside = tracks.intrusion(c, position, load(after.position), leg, after.deviation)
+        after.penalty += _TRACK_STEEPNESS * max(inside, 0.0)
