@@ -90,7 +90,7 @@ def _film(job: Any, shown: range) -> list[Array]:
     from lawn_gym.evaluation.episodes import begin, make_actor
     from lawn_gym.evaluation.flights import blaming
 
-    env, frames, total = job.make_env(), [], 0.0
+    env, frames, total, paid = job.make_env(), [], 0.0, 0.0
     core = env.unwrapped
     viewer = core.world.viewer(core.scenario, core.ceiling, window=False, title=job.entrant.label)
     with blaming(job):
@@ -99,12 +99,17 @@ def _film(job: Any, shown: range) -> list[Array]:
         viewer.start(runner.truth())
         for index, slot in enumerate(runner.slots()):
             viewer.add(slot.info)
-            total += slot.reward
+            total, paid = (
+                total + slot.reward,
+                paid + slot.reward * float(slot.more.get("paid_share", 1)),
+            )
             if index in shown:
                 frames.append(viewer.draw())
         if not shown:
             score = total / (index + 1) * core.ceiling
             viewer.headline = f"episode's score {score / 1e6:.1f} Mbit/s"
+            if "paid_share" in slot.more:
+                viewer.headline = f"mean reward {paid / (index + 1):.3f}, {score / 1e6:.0f} Mbit/s"
         if index not in shown:
             frames.append(viewer.draw())
     return frames

@@ -57,6 +57,8 @@ class _Recorder:
         simulator = self._simulator
         info, objective = simulator.first_info(), simulator.objective
         more = {"sinr": self._sinr(info), "tracking_error": _error(info)}
+        if "pay" in simulator.records:
+            more["paid_share"] = simulator.records["pay"]["share"][0, 0]
         reward = float(simulator.plain_rewards()[0])
         self.slots.append(Slot(reward, info, simulator.objective_info(0) | more))
         self.numbers.append(objective.means() if objective else {})

@@ -181,9 +181,9 @@ def _episode(job: Job, runner: EpisodeRunner, seed: int) -> tuple[dict[str, Any]
     sampler, tails = runner.sample_risk(seed), Tails(core.layout.axes, core.num_uavs)
     meter = runner.measure()
     sampled = range(0, MAX_SLOTS, math.ceil(core.scenario.num_slots * core.num_uavs / MOST_SAMPLES))
-    total, slots, links = 0.0, 0, []
+    total, paid, slots, links = 0.0, 0.0, 0, []
     for reward, info, more in runner.slots():
-        total += reward
+        total, paid = total + reward, paid + reward * float(more.get("paid_share", 1))
         sums = {name: value + info[name] for name, value in sums.items()}
         tails.see(info["nees"])
         error = more["tracking_error"]
@@ -198,6 +198,9 @@ def _episode(job: Job, runner: EpisodeRunner, seed: int) -> tuple[dict[str, Any]
     if "destination" in info:
         way = info["destination"] - info["true_position"]
         miss = np.linalg.norm(way, axis=1).round(4).tolist()
+    measures = meter and meter.result()
+    if measures and "paid_share" in more:
+        measures["mean_reward"] = float(paid / slots)
     episode = {
         "seed": seed,
         "capacity": total / slots * ceiling,
@@ -215,6 +218,6 @@ def _episode(job: Job, runner: EpisodeRunner, seed: int) -> tuple[dict[str, Any]
         "return": runner.reward if runner.paid else None,
         "slots": slots,
         NUMBERS: runner.numbers,
-        MEASURES: meter and meter.result(),
+        MEASURES: measures,
     }
     return episode, _Trace(capacities, path, np.hstack(links))

@@ -129,13 +129,14 @@ def draw_sweep(axes: Any, results: Record, part: Swept, scale: Any = None) -> di
     values, lines = part.values, {}
     numeric = not any(isinstance(value, str | bool) for value in values)
     x = values if numeric else list(range(len(values)))
-    own = part.score == "return"
+    own = part.score != "capacity"
     for label, bands in part.bands.items():
         style = style_of(results, label)
         mean, low, high = scale(bands) if scale else bands / (1 if own else 1e6)
         (lines[label],) = axes.plot(x, mean, marker="o", markersize=4, **style)
         axes.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
-    axes.set(xlabel=part.label, ylabel="Return" if own else "Mean smallest capacity (Mbit/s)")
+    name = part.score.replace("_", " ").capitalize() if own else "Mean smallest capacity (Mbit/s)"
+    axes.set(xlabel=part.label, ylabel=name)
     axes.grid(alpha=0.3)
     if not numeric:
         axes.set_xticks(x, [literal(str(value)) for value in values])

@@ -69,7 +69,10 @@ def free_name(name: str, record: Record, ends: tuple[str, ...] = ("",)) -> str:
 
 
 def ranked_by(case: Record) -> str:
-    return "return" if case.get("own", {}).get("has_objective") else "capacity"
+    if case.get("own", {}).get("has_objective"):
+        return "return"
+    watching = case["scenario"].get("num_intruders") or case["scenario"].get("intruders")
+    return "mean_reward" if watching else "capacity"
 
 
 def group_runs(results: Record, case: int) -> dict[str, list[Record]]:
@@ -109,6 +112,10 @@ def _pooled_root(runs: list[Record], name: str) -> Record:
         squares *= stacked(runs, "slots") / stacked(runs, "slots").mean()
     pooled = with_interval(name, squares)
     return {end: value and max(value, 0) ** 0.5 for end, value in pooled.items()}
+
+
+def _measured(runs: list[Record], name: str) -> Array:
+    return np.array([[episode[name] for episode in run] for run in stacked(runs, MEASURES)], float)
 
 
 def controls(runs: list[Record]) -> str:
@@ -152,8 +159,13 @@ def _row(results: Record, runs: list[Record], reference: list[Record] | None) ->
         row |= with_interval("sum_rate", stacked(runs, "sum_rate"))
         row |= _pooled_root(runs, "tracking_rmse")
     for name in runs[0]["episodes"].get(MEASURES, [{}])[0]:
-        table = [[episode[name] for episode in run] for run in stacked(runs, MEASURES)]
-        row |= with_interval(name, np.array(table))
+        table = _measured(runs, name)
+        if np.isnan(table).any():  # Some episodes had nothing to measure.
+            table = table[~np.isnan(table)][None]
+        row |= with_interval(name, table) if table.size else {name + end: None for end in ENDS}
+    if ranked_by(case) == "mean_reward" and reference is not None:
+        gain = _measured(runs, "mean_reward") - _measured(reference, "mean_reward")
+        row |= with_interval("mean_reward_over_iws", gain) | {"wins": float(np.mean(gain > 0))}
     row["decision_time"] = float(stacked(runs, "decision_time").mean())
     row["nees"] = float(stacked(runs, "nees").mean())
     world = world_of(scenario)

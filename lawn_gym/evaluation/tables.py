@@ -85,6 +85,7 @@ def sections(results: Record, summary: list[list[Record]]) -> list[Section]:
         if done:
             own = ranked_by(case) == "return"
             tables = [_objective(done)] if own else []
+            tables += [_watch(done, not own)] if "tracked_share" in done[0] else []
             tables += [_scores(done, own), *_risk(done), _tails(done, world), _audit(done, axes)]
         made.append(Section(case_title(results, case), about, [*map(condensed, tables)], failures))
     return made
@@ -170,6 +171,32 @@ def _objective(rows: list[Record]) -> Table:
         "it: they still plan for the smallest capacity."
     )
     return Table(caption, ["Policy", "Return", "Paired, over iws", *names], cells)
+
+
+def _watch(rows: list[Record], ranks: bool) -> Table:
+    columns = {
+        "Tracked": ("tracked_share", ".1%"),
+        "Missed (5%)": ("missed_share", ".1%"),
+        "Error at 90% (10 m)": ("track_error_90", ".1f"),
+        "RMSE (m)": ("track_rmse", ".1f"),
+        "To confirm (s)": ("confirmation_time", ".1f"),
+        "Breaches": ("intruder_breaches", ".1f"),
+    }
+    cells = [
+        [
+            _name(row),
+            figure(row, "mean_reward"),
+            figure({} if row["policy"] == "iws" else row, "mean_reward_over_iws", "+"),
+            *(number(row[name], form) for name, form in columns.values()),
+        ]
+        for row in rows
+    ]
+    caption = (
+        f"Intruders. The mean reward{', which ranks the rows,' * ranks} counts the share that is "
+        "tracked. A missed one has no confirmed track, and the brackets hold the limits of 3GPP "
+        "TR 38.765. Breaches are the slots that UAVs spend too near one. All are means of episodes."
+    )
+    return Table(caption, ["Policy", "Mean reward", "Paired, over iws", *columns], cells)
 
 
 def _scores(rows: list[Record], has_objective: bool) -> Table:
