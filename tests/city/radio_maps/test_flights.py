@@ -171,3 +171,15 @@ def test_without_fading_the_promise_holds_down_to_a_small_epsilon():
     assert flight["outage"].mean() < 1e-3
     # Errors of 4 m reach a cliff from most places, but away from them little is given away.
     assert np.quantile(flight["outage_capacity"] / flight["rate"], 0.99) > 0.9
+
+
+def test_the_effects_act_on_a_radio_map():
+    fields = {"radio_map": rough(1)[0], "duration": 4, "destinations": None}
+    free = fly("hover", **fields)
+    paid = fly("hover", **fields, tracking_share=0.1, num_intruders=4, surveillance_share=0.2)
+    np.testing.assert_allclose(paid["rate"], 0.9 * 0.8 * free["rate"])
+
+    # With one station left, nothing else may serve, listen or interfere.
+    alone = fly("hover", **fields, station_schedule=[[station, 0, 9, 0] for station in (1, 2, 3)])
+    assert free["interference"].any() and not alone["interference"].any()
+    assert not alone["station"].any() and alone["listeners"].max() == 0 and alone["score"] > 0
