@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from lawn_gym.city.model.flight import motion
+from lawn_gym.city.model.flight import autopilot, motion
 from lawn_gym.city.model.ground import nearest_zone
 from lawn_gym.city.model.vectors import Vector, load, minus, norm, store
 from lawn_gym.city.navigation import tracks
@@ -65,15 +65,30 @@ def _intrusion(c: Record, fleet: Array, k: int, near: Array, paths: Array) -> fl
 
 
 @inner
+def _overruled(
+    c: Record, way: Vector, velocity: motion.Flat, wanted: Vector, allowed: float
+) -> Vector:
+    """What the autopilot makes of a wanted velocity. A late UAV may still be free to climb."""
+    level, climb = (wanted[0], wanted[1]), wanted[2]
+    if c.has_destinations and autopilot.level_time(c, (way[0], way[1]), velocity) > allowed:
+        level = autopilot.homing(c, (way[0], way[1]))
+    if c.has_destinations and autopilot.climb_time(c, way[2]) > allowed:
+        climb = min(max(way[2] / _LEG, -c.max_climb), c.max_climb)
+    return level[0], level[1], climb
+
+
+@inner
 def _into_tracks(c: Record, uav: Record, wanted: Vector) -> float:
     """The squared intrusions into the tracks' margins, in m², if the UAV holds this velocity."""
     start, velocity = load(uav.estimated_position), (uav.velocity[0], uav.velocity[1])
     low, high = min(c.floor, start[2]), max(c.top, start[2])
-    intrusion = 0.0
+    intrusion, allowed = 0.0, autopilot.time_allowed(c, uav.slots_left, uav.deviation)
     for leg in range(round(_FORESIGHT / _LEG) if tracks.any_tracks(c) else 0):
-        after = motion.accelerate(c, velocity, (wanted[0], wanted[1]), _LEG)
+        way = minus(load(uav.destination), start)
+        flown = _overruled(c, way, velocity, wanted, allowed - leg * _LEG)
+        after = motion.accelerate(c, velocity, (flown[0], flown[1]), _LEG)
         east, north = motion.midway(velocity, after)
-        x, y, z = motion.advance(c, start, (east, north, wanted[2]), _LEG)
+        x, y, z = motion.advance(c, start, (east, north, flown[2]), _LEG)
         end, seconds = (x, y, min(max(z, low), high)), (leg * _LEG, (leg + 1) * _LEG)
         intrusion += max(tracks.intrusion(c, start, end, seconds, uav.deviation), 0.0) ** 2
         start, velocity = end, after
