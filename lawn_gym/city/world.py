@@ -198,6 +198,10 @@ class City(World):
 
         return CityMeter()
 
+    def ranks_by(self, scenario: Mapping[str, Any]) -> str:
+        watches = scenario.get("num_intruders") or scenario.get("intruders")
+        return "mean_reward" if watches else "capacity"
+
     def pilot(self, scenario: CityScenario, allocation: str, period: float) -> Pilot:
         from lawn_gym.city.manoeuvres.pilot import CityPilot
 

@@ -99,10 +99,7 @@ def _film(job: Any, shown: range) -> list[Array]:
         viewer.start(runner.truth())
         for index, slot in enumerate(runner.slots()):
             viewer.add(slot.info)
-            total, paid = (
-                total + slot.reward,
-                paid + slot.reward * float(slot.more.get("paid_share", 1)),
-            )
+            total, paid = total + slot.reward, paid + slot.paid
             if index in shown:
                 frames.append(viewer.draw())
         if not shown:

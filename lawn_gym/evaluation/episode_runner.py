@@ -25,6 +25,11 @@ class Slot(NamedTuple):
     info: dict[str, Array]
     more: dict[str, Array]  # each UAV's `sinr` and `tracking_error`, and what an objective adds
 
+    @property
+    def paid(self) -> float:
+        """The task's own reward, which may count only a share of the usual one."""
+        return self.reward * float(self.more.get("paid_share", 1))
+
 
 class Step(NamedTuple):
     """What the outermost wrapper was given and gave, and the slots that the core played for it."""
@@ -58,7 +63,7 @@ class _Recorder:
         info, objective = simulator.first_info(), simulator.objective
         more = {"sinr": self._sinr(info), "tracking_error": _error(info)}
         if "pay" in simulator.records:
-            more["paid_share"] = simulator.records["pay"]["share"][0, 0]
+            more["paid_share"] = np.ravel(simulator.state.paid())[0]
         reward = float(simulator.plain_rewards()[0])
         self.slots.append(Slot(reward, info, simulator.objective_info(0) | more))
         self.numbers.append(objective.means() if objective else {})

@@ -182,8 +182,9 @@ def _episode(job: Job, runner: EpisodeRunner, seed: int) -> tuple[dict[str, Any]
     meter = runner.measure()
     sampled = range(0, MAX_SLOTS, math.ceil(core.scenario.num_slots * core.num_uavs / MOST_SAMPLES))
     total, paid, slots, links = 0.0, 0.0, 0, []
-    for reward, info, more in runner.slots():
-        total, paid = total + reward, paid + reward * float(more.get("paid_share", 1))
+    for slot in runner.slots():
+        reward, info, more = slot
+        total, paid = total + reward, paid + slot.paid
         sums = {name: value + info[name] for name, value in sums.items()}
         tails.see(info["nees"])
         error = more["tracking_error"]

@@ -71,8 +71,7 @@ def free_name(name: str, record: Record, ends: tuple[str, ...] = ("",)) -> str:
 def ranked_by(case: Record) -> str:
     if case.get("own", {}).get("has_objective"):
         return "return"
-    watching = case["scenario"].get("num_intruders") or case["scenario"].get("intruders")
-    return "mean_reward" if watching else "capacity"
+    return world_of(case["task"]).ranks_by(case["scenario"])
 
 
 def group_runs(results: Record, case: int) -> dict[str, list[Record]]:

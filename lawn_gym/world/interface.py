@@ -104,6 +104,10 @@ class World(ABC):
         """A new one, if the world measures anything of its own."""
         return None
 
+    def ranks_by(self, scenario: Mapping[str, Any]) -> str:
+        """The entry of a record that ranks policies, given a scenario as results store it."""
+        return "capacity"
+
     def require_map(self, what: str) -> Mapped:
         if self.mapped is None:
             raise ValueError(
