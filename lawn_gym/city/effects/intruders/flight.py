@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from lawn_gym.city.model.ground import surface_height
+from lawn_gym.city.model.radar.tracking import gust
 from lawn_gym.city.model.vectors import Vector, load, moved, store
 from lawn_gym.maths.compiled import Record, inner
 from lawn_gym.maths.noise import normal_pair, uniform
@@ -53,11 +54,11 @@ def enter(c: Record, one: Record, key: np.uint64, under_way: bool) -> None:
 
 @inner
 def move(c: Record, one: Record, key: np.uint64) -> None:
-    slot, root = c.slot_duration, math.sqrt(GUSTS * c.slot_duration)
+    slot = c.slot_duration
     for axis in range(2):
-        first, second = normal_pair(key, 8 + axis)
-        one.true_position[axis] += slot * (one.velocity[axis] + root * first / math.sqrt(3.0))
-        one.velocity[axis] += root * (math.sqrt(0.75) * first + 0.5 * second)
+        mean, last = gust(c, GUSTS, normal_pair(key, 8 + axis))
+        one.true_position[axis] += slot * (one.velocity[axis] + mean)
+        one.velocity[axis] += last
     position = load(one.true_position)
     ahead = _safe_height(c, position, load(one.velocity), _LOOKAHEAD)
     height = max(position[2] + slot * one.velocity[2], min(ahead, position[2] + slot * _CLIMB))

@@ -156,8 +156,15 @@ def initialise(c: Record, matrix: Array) -> None:
 
 
 @inner
+def gust(c: Record, noise: float, draws: tuple[float, float]) -> tuple[float, float]:
+    """What white acceleration adds on one axis: to a slot's mean velocity, and to its last."""
+    root = math.sqrt(noise * c.slot_duration)
+    return root * draws[0] / math.sqrt(3.0), root * (math.sqrt(0.75) * draws[0] + 0.5 * draws[1])
+
+
+@inner
 def propagate_error(c: Record, error: Array, axis: int, draws: tuple[float, float]) -> None:
     """Carry one axis of the truth less the estimate into the next slot, with its gust."""
-    slot, root = c.slot_duration, math.sqrt(c.process_noise * c.slot_duration)
-    error[axis] += slot * (error[3 + axis] + root * draws[0] / math.sqrt(3.0))
-    error[3 + axis] += root * (math.sqrt(0.75) * draws[0] + 0.5 * draws[1])
+    mean, last = gust(c, c.process_noise, draws)
+    error[axis] += c.slot_duration * (error[3 + axis] + mean)
+    error[3 + axis] += last
