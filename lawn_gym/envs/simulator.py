@@ -36,6 +36,7 @@ _DERIVED = {
     "_starts",
     "_destinations",
     "_groups",
+    "views",
     "_views",
     "_before",
     "observer",
@@ -345,7 +346,9 @@ class Simulator:
         # The entries of `info`, each with the copies that have it.
         names = dict.fromkeys(name for physics in places for name in physics.step_info)
         self.holders = {name: gather([name in p.step_info for p in places]) for name in names}
-        self._views = [(n, self.playing[0].view(self.state, n)[0]) for n in names]
+        # The fields behind them, which change with each slot, and those of the first copy.
+        self.views = {name: self.playing[0].view(self.state, name) for name in names}
+        self._views = [(name, view[0]) for name, view in self.views.items()]
         # Those that have a value before an episode's first slot.
         self.reset_info = {name for physics in places for name in physics.reset_info}
         # Copies with equal tables go through the kernels in one call.

@@ -219,10 +219,11 @@ class VectorGuided(CopiesDeeply, VectorWrapper):
 
         def follow(simulator: Simulator) -> None:
             flight.guide.follow(simulator.state)
-            info = simulator.objective.info if simulator.objective else simulator.uavs
+            info = simulator.objective.info if simulator.objective else simulator.views
             flight.add(self, terms, info, simulator.rewards(), simulator.uavs["breach"].sum(1))
 
-        shortcut = unobserved(self.env, follow)
+        # Tracks and failures reach the guide only through the observation.
+        shortcut = None if common(self, "layout").appended else unobserved(self.env, follow)
         last = fly_period(self.env, lambda: slots - flight.flown, flight.steer, take, shortcut)
         assert last
         rewards, flight.held = flight.totals()[UAV_REWARD].mean(1) * stepped, None
