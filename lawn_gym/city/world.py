@@ -65,6 +65,13 @@ class CityMap(Mapped):
 
         return CoverageMap(scenario, *asked, **named)
 
+    def detection_map(
+        self, scenario: CityScenario, altitude: float | None, step: float | None
+    ) -> Drawn:
+        from lawn_gym.city.coverage.detection import DetectionMap
+
+        return DetectionMap(scenario, altitude, step)
+
     def draw_relief(self, axes: Any, scenario: CityScenario) -> None:
         from lawn_gym.city.views.relief import draw_relief
 
@@ -223,7 +230,10 @@ class City(World):
         own = info["outage_capacity"] / terms.ceilings[:, None] * np.minimum(loads / even, 1)
         team = 1.0 if terms.allocation == "agent" else _TEAM  # Else it would grab the budgets.
         least = info["outage_capacity"].min(-1, keepdims=True) / terms.ceilings[:, None]
-        earned = np.minimum((1 - team) * own + team * least, 1) - _USUAL
+        earned = np.minimum((1 - team) * own + team * least, 1)
+        if "tracked" in info:  # Else an agent that chooses the shares would stop all scanning.
+            earned = earned * info["tracked"].mean(-1, keepdims=True)
+        earned = earned - _USUAL
         closeness = np.clip(1 - info["clearance"] / _SAFETY_MARGIN, 0, 2)
         return earned - _BREACH * info["breach"] - _CLOSE * closeness**2 - np.log(margin) / 5
 

@@ -94,6 +94,7 @@ class Validation:
 
     def _scores(self, plain: float, paid: float, numbers: list[Any]) -> dict[str, Any]:
         scores: dict[str, Any] = {"capacity": plain * self.ceiling}
-        if self.own and self.own.has_objective:
+        ranks_by = self._batch.world.ranks_by(self.scenario.model_dump())
+        if ranks_by != "capacity" or (self.own and self.own.has_objective):
             scores |= {"return": paid, "numbers": mean_numbers(numbers)}
         return scores

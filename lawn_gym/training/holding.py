@@ -57,7 +57,7 @@ class VectorHold(VectorWrapper):
 
         def follow(simulator: Simulator) -> None:
             if self._shaper:
-                earned.append(core.world.shape(core.terms, simulator.uavs, self._shaper.margin))
+                earned.append(core.world.shape(core.terms, simulator.views, self._shaper.margin))
             elif simulator.objective:
                 earned.append(simulator.objective.info[UAV_REWARD])
             else:

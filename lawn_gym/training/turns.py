@@ -32,7 +32,9 @@ class _Ledger(VectorWrapper):
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         self.earned += uav_rewards(info, self._entry) if self._entry else rewards[:, None]
         if self.without:
-            self.earned -= np.minimum(self.without(info.get("final_info", info)) / ceilings, 1)
+            last = info.get("final_info", info)
+            paid = last["tracked"].mean(1, keepdims=True) if "tracked" in last else 1
+            self.earned -= paid * np.minimum(self.without(last) / ceilings, 1)
         return observations, rewards, terminated, truncated, info
 
 
