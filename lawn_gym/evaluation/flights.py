@@ -29,6 +29,8 @@ _KEPT = (
     *("outage_capacity", "rate", "outage", "station", "line_of_sight", "breach", "sinr"),
     *("interference", "interfering_station", "interfering_uav", "beam_width", "searching"),
 )
+# Those that belong to stations or to intruders, and that only a replay shows.
+_OF_OTHERS = ("station_share", "intruder_position", "track_position", "confirmed", "tracked")
 
 # By policy: `time`, (slots,), and `true_position` and the kept entries, (slots, K, ...).
 Flights = Mapping[str, Mapping[str, Array]]
@@ -113,7 +115,7 @@ def record(job: Job) -> dict[str, Array]:
     if scenario.num_slots * scenario.num_uavs > MAX_POINTS:
         raise ValueError(f"A path file holds up to {MAX_POINTS:,} points. Shorten the flight.")
     begin(job, runner, job.seeds[0])
-    names = "true_position", *_KEPT, "station_share"
+    names = "true_position", *_KEPT, *_OF_OTHERS
     slots = [
         {name: np.array(info[name]) for name in names if name in info}
         for _, info, _ in runner.slots()

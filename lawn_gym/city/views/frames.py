@@ -1,5 +1,6 @@
 """The picture of a flight: the city from above, and altitude and capacity over time beside it."""
 
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.spatial import KDTree
 
+from lawn_gym.city.effects.intruders import count_of
 from lawn_gym.city.maps.site import Site, centres
 from lawn_gym.city.maps.tables import shown_shadows
 from lawn_gym.city.model.propagation.blockage import SHADOW_STEP
 from lawn_gym.city.scenario import CityScenario
+from lawn_gym.city.views import intruders
 from lawn_gym.city.views.ground import SHADOW, ZONE, draw_mask, draw_site
 from lawn_gym.support.checks import Array
 from lawn_gym.support.plots import COLOURS, literal
@@ -36,9 +39,14 @@ class Viewer(BaseViewer):
             # The time, then each UAV's altitude and capacity, and the capacity that was earned.
             self.history: list[tuple[float, Array, Array, float]] = []
             self.changes: list[float] = []  # the times at which a station's share changed
+            self.tails = deque[Array](maxlen=intruders.TAIL_SLOTS)
         elif (self.info.get("station_share", _UP) != self._shares).any():
             self.changes.append((self.slot - 1) * self.scenario.slot_duration)
         self._shares = self.info.get("station_share", _UP)
+        if "confirmed" in self.info:
+            self.tails.append(
+                np.where(self.info["confirmed"][:, None], self.info["track_position"], np.nan)
+            )
         if self.slot and self.slot % -(-self.scenario.num_slots // _POINTS) == 0:
             capacity, time = self.info["outage_capacity"], self.slot * self.scenario.slot_duration
             self.history.append((time, self.trail[-1][:, 2], capacity, self.earned()))
@@ -62,8 +70,17 @@ class _Picture:
         draw_site(axes, site)
         _draw_shadows(axes, site, floor)
         _label(axes, "x (m)", "y (m)")
-        figure.legend(handles=_key(floor, site), loc="lower center", ncols=8, **_KEY_STYLE)
-        if radio := _radio_key(scenario):
+        self.intruders = intruders.IntruderMarks(axes, scenario) if count_of(scenario) else None
+        key, radio = _key(floor, site), _radio_key(scenario)
+        if self.intruders:  # They cross the corner that the radio's key would cover.
+            key += intruders.key() + radio
+            tight = {"fontsize": 6.5, "labelspacing": 0.2, "borderpad": 0.1, "borderaxespad": 0.3}
+            figure.legend(
+                handles=key, loc="lower center", ncols=-(-len(key) // 2), **_KEY_STYLE | tight
+            )
+        else:
+            figure.legend(handles=key, loc="lower center", ncols=8, **_KEY_STYLE)
+        if radio and not self.intruders:
             axes.legend(
                 handles=radio, loc="upper left", **_KEY_STYLE | {"frameon": True, "fontsize": 7}
             )
@@ -105,6 +122,7 @@ class _Picture:
         self.moving = [self.title, self.status, self.trails, self.beams, self.goals, self.uavs]
         self.moving += [self.interferers, self.lost, self.breaches, *self.curves, self.earned]
         self.moving += [self.down, self.busy, self.changes]
+        self.moving += self.intruders.artists if self.intruders else []
         for artist in self.moving:
             artist.set_animated(True)
         self.canvas.draw()
@@ -121,6 +139,9 @@ class _Picture:
         if viewer.slot:
             score = f"smallest capacity {viewer.earned() / 1e6:.0f} Mbit/s"
             status = f"{'breach' if breach.any() else score}, {status}"
+        if self.intruders:
+            self.intruders.update(info, viewer.tails)
+            status = f"{info['tracked'].sum()} of {len(info['tracked'])} tracked, {status}"
         self.title.set_text(literal(viewer.title))
         self.status.set_text(viewer.headline or status)
         stations = scenario.site.stations[info["station"], :2]

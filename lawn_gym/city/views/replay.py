@@ -25,9 +25,11 @@ def page(scenario: CityScenario, flights: Mapping[str, Mapping[str, Array]]) -> 
 
     site = scenario.site
     names = scenario.station_names or [""] * len(site.stations)
+    highest = (f["intruder_position"][..., 2].max() for f in flights.values() if "tracked" in f)
+    top = max(scenario.corridor[1], site.heights.max(), site.stations[:, 2].max(), *highest)
     data = {
         "extent": [float(edge) for edge in site.extent],
-        "top": max(scenario.corridor[1], float(site.heights.max()), site.stations[:, 2].max()) + 10,
+        "top": float(top) + 10,
         "bottom": min(float(site.heights.min()), 0.0),
         "buildings": _fitting(site.heights, site),
         "zones": _zones(site, scenario.corridor[1]),
@@ -57,6 +59,9 @@ def _flight(scenario: CityScenario, label: str, flight: Mapping[str, Array]) -> 
     }
     if "station_share" in flight:
         columns["station_share"] = flight["station_share"]
+    if "tracked" in flight:
+        columns |= {name: flight[name].astype(int) for name in ("confirmed", "tracked")}
+        columns |= {name: flight[name].round(1) for name in ("intruder_position", "track_position")}
     if "interference" in flight:  # Only what exceeds the noise is drawn.
         columns["interfering_station"][flight["interference"] <= 1] = -1
     return {
@@ -64,7 +69,7 @@ def _flight(scenario: CityScenario, label: str, flight: Mapping[str, Array]) -> 
         "time": flight["time"][shown].tolist(),
         "least": least[shown].round(1).tolist(),
         "mean": float(least.mean()),
-    } | {name: values[shown].T.tolist() for name, values in columns.items()}
+    } | {name: values[shown].swapaxes(0, 1).tolist() for name, values in columns.items()}
 
 
 def _runs(*layers: Array) -> tuple[Array, Array, Array]:
