@@ -13,7 +13,7 @@ from lawn_gym.tasks import world_of
 from lawn_gym.world.scenario import without_flights
 
 _SUFFIXES = (".png", ".pdf", ".tif", ".tiff")
-_DEFAULT_TASK = "LAWN-City-v0"
+_DEFAULT_TASK, _WATCH = "LAWN-City-v0", "LAWN-CityWatch-v1"
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 # A bare rate is in Mbit/s, unless it is so large that it must be in bit/s.
 _BITS_FROM = 1e5
@@ -43,6 +43,14 @@ def coverage(
     step: Annotated[str | None, _option("The spacing of the points.", "METRES")] = None,
     file: options.ScenarioFile = None,
     changes: options.Changes = None,
+    detection: Annotated[
+        bool,
+        Option(
+            "--detection",
+            help=f"Map the chance of detecting an intruder, by default on {_WATCH} and in the "
+            "middle of the intruders' altitudes.",
+        ),
+    ] = False,
 ) -> None:
     """Map where one hovering UAV holds a rate, and what limits it elsewhere."""
     paths = out or [Path("coverage.png")]
@@ -50,16 +58,22 @@ def coverage(
         if path.suffix.lower() not in _SUFFIXES:
             raise ValueError(f"--out must end in {', '.join(_SUFFIXES)}, not {path.name!r}.")
     asked = _number("--altitude", altitude, "m"), epsilon, _rate(rate), _number("--step", step, "m")
+    if detection and (epsilon or rate):
+        raise ValueError("--epsilon and --rate belong to a link. Leave them out with --detection.")
+    default = _WATCH if detection else _DEFAULT_TASK
     fields = {"destinations": None} | options.read_changes(changes)
     with without_flights():
-        _, scenario, own = options.choose_scenario(task, file, fields, _DEFAULT_TASK)
+        _, scenario, own = options.choose_scenario(task, file, fields, default)
     if own:
         raise ValueError("Coverage is that of the built-in link and tracker. Name a shipped task.")
     mapped = world_of(scenario).require_map("Coverage")
     for path in paths:
         if path.resolve() in mapped.files(scenario):
             raise ValueError(f"--out {path} is the scenario's own map. Choose another name.")
-    made = mapped.coverage_map(scenario, *asked)
+    if detection:
+        made = mapped.detection_map(scenario, asked[0], asked[-1])
+    else:
+        made = mapped.coverage_map(scenario, *asked)
     for path in paths:
         write_atomically(path, made.encode(path.suffix.lower()))
     print(made.summary())

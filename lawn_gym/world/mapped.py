@@ -49,6 +49,10 @@ class Mapped(ABC):
         """Coverage over the whole area. None leaves a choice to the world."""
 
     @abstractmethod
+    def detection_map(self, scenario: Any, altitude: float | None, step: float | None) -> Drawn:
+        """The same for the chance of detecting an intruder."""
+
+    @abstractmethod
     def draw_relief(self, axes: Any, scenario: Any) -> None:
         """Draw what lies under paths, on axes in 3-D."""
 

@@ -1,6 +1,5 @@
 """Coverage over the whole area at one altitude: its shares, its picture and its GeoTIFF."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -8,13 +7,10 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from lawn_gym.city.coverage.grid import AreaGrid
 from lawn_gym.city.coverage.points import survey, tolerated
-from lawn_gym.city.maps import frame
-from lawn_gym.city.maps.raster import MAX_CELLS, centres
-from lawn_gym.city.maps.site import MAX_HEIGHT
 from lawn_gym.city.scenario import CityScenario
 from lawn_gym.city.views.ground import SHADOW, ZONE, draw_marks, draw_site
-from lawn_gym.support.checks import require_extra
 from lawn_gym.support.plots import figure_bytes
 
 # What keeps a point under the rate. The index is its code in a GeoTIFF.
@@ -27,7 +23,6 @@ LIMITS = (
     "interference",
 )
 _COLOURS = ("none", "#0072b2", SHADOW, "#e69f00", "#000000", "#009e73")
-_USUAL_POINTS = 250_000
 _USUAL_EFFICIENCY = 5.0  # bit/s/Hz
 
 
@@ -46,16 +41,13 @@ class CoverageMap:
         self.altitude = scenario.corridor[0] if altitude is None else altitude
         self.epsilon = tolerated(scenario, epsilon)
         self.rate = _USUAL_EFFICIENCY * scenario.total_bandwidth if rate is None else rate
-        if step is None:
-            step = site.cell * math.ceil(math.sqrt(site.heights.size / _USUAL_POINTS))
-        if not 0 < self.altitude <= MAX_HEIGHT:
-            raise ValueError(f"The altitude must lie above 0 and up to {MAX_HEIGHT:g} m.")
-        if not (finest := site.size.max() / MAX_CELLS) <= step <= site.size.min():
-            raise ValueError(f"The step must lie from {finest:.3g} to {site.size.min():g} m.")
-        x, y = np.meshgrid(*(centres(round(side / step), step) for side in site.size))
-        points = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, self.altitude)])
-        self.step, self.results = step, survey(scenario, points, self.epsilon).reshape(x.shape)
-        self.free = site.zone_distance(points).reshape(x.shape) >= 0
+        self.grid = AreaGrid(scenario, self.altitude, step)
+        points, shape = self.grid.points, self.grid.shape
+        self.step, self.results = (
+            self.grid.step,
+            survey(scenario, points, self.epsilon).reshape(shape),
+        )
+        self.free = site.zone_distance(points).reshape(shape) >= 0
         causes = {
             4: self.results["station"] < 0,
             0: self.results["capacity"] >= self.rate,
@@ -64,7 +56,7 @@ class CoverageMap:
             5: self.results["interfered"] < self.rate,
         }
         self.limits = np.select(list(causes.values()), list(causes), 3)
-        self.shares = np.bincount(self.limits.ravel(), minlength=len(LIMITS)) / x.size
+        self.shares = np.bincount(self.limits.ravel(), minlength=len(LIMITS)) / len(points)
 
     @property
     def _causes(self) -> tuple[int, ...]:
@@ -122,29 +114,8 @@ class CoverageMap:
         return figure
 
     def _geotiff(self) -> bytes:
-        require_extra("maps", "rasterio")
-        from rasterio.io import MemoryFile
-        from rasterio.transform import from_origin
-
         bands = {name: self.results[name] for name in ("capacity", "station", "tracking_error")}
         bands |= {"limit": self.limits, "no_fly": ~self.free}
-        (rows, columns), scenario, step = self.limits.shape, self.scenario, self.step
-        layout = {"width": columns, "height": rows, "count": len(bands), "dtype": "float32"}
-        place = {
-            "crs": frame.projection(frame.somewhere(scenario.origin)),
-            "transform": from_origin(-columns * step / 2, rows * step / 2, step, step),
-        }
-        values = np.array(list(bands.values()), np.float32)[:, ::-1]
-        values[np.isinf(values)] = layout["nodata"] = np.nan  # A lost track has no error.
-        with MemoryFile() as memory:
-            with memory.open(driver="GTiff", compress="deflate", **layout, **place) as file:
-                file.write(values)
-                file.descriptions, file.units = tuple(bands), ("bit/s", "", "m", "", "")
-                file.update_tags(
-                    altitude=self.altitude,
-                    epsilon=self.epsilon,
-                    rate=self.rate,
-                    map_hash=scenario.map_hash or "none",
-                    limits=", ".join(f"{code} {name}" for code, name in enumerate(LIMITS)),
-                )
-            return bytes(memory.read())
+        limits = ", ".join(f"{code} {name}" for code, name in enumerate(LIMITS))
+        units = "bit/s", "", "m", "", ""
+        return self.grid.geotiff(bands, units, epsilon=self.epsilon, rate=self.rate, limits=limits)
