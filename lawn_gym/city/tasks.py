@@ -36,4 +36,8 @@ TASKS = {
     "LAWN-CityFailure-v1": Task(
         "LAWN-City-v1 in which one station fails without warning", RADIO | {"num_failures": 1}
     ),
+    "LAWN-CityWatch-v1": Task(
+        "LAWN-City-v1 with 4 intruders, which the network must track and the UAVs must avoid",
+        RADIO | {"num_intruders": 4, "surveillance": "spare", "surveillance_share": 0.05},
+    ),
 }

@@ -37,7 +37,11 @@ BORROWED = {
     "LAWN-CityDenied-v1-guided": "LAWN-City-v1-guided",
     "LAWN-CityFleet-v1-guided": "LAWN-City-v1-guided",
     "LAWN-CityMidBand-v1-guided": "LAWN-City-v1-guided",
-    **{f"LAWN-CityFailure-v1{end}": f"LAWN-City-v1{end}" for end in ("", "-guided", "-manoeuvres")},
+    **{
+        f"{task}{end}": f"LAWN-City-v1{end}"
+        for task in ("LAWN-CityFailure-v1", "LAWN-CityWatch-v1")
+        for end in ("", "-guided", "-manoeuvres")
+    },
 }
 TRAINED = {
     "ppo": Entry("A network trained on the task, shared by all UAVs", Trained),
