@@ -29,8 +29,9 @@ Policies = Annotated[
     Option(
         "--policy",
         metavar="[LABEL=]SOURCE",
-        help="A shipped name, perhaps with settings as in mpc:rollouts=500, a run's folder, a "
-        ".npz, a .zip or module:factory; repeatable. A .zip or a module runs its author's code.",
+        help="A shipped name, a run's folder, a .npz, a .zip or module:factory; repeatable. "
+        "Settings follow a colon, as in mpc:rollouts=500. A .zip or a module runs its "
+        "author's code.",
     ),
 ]
 Allocation = Annotated[

@@ -3,6 +3,9 @@
 import functools
 import inspect
 import re
+import sys
+from collections.abc import Collection
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,6 +22,7 @@ from lawn_gym.world.policy import Uniform
 
 _FACTORY = re.compile(r"(.+\.py|[\w.]+):(\w+)")
 _SETTINGS = re.compile(r"([\w+-]+):(\w+=[\w.+-]+(?:, ?\w+=[\w.+-]+)*)")
+_OWN_SETTINGS = re.compile(r"(.+?(?:\.py|\w):\w+):(\w+=[^,=]+(?:, ?\w+=[^,=]+)*)")
 _NAME_IT = "It was given an observation; if it is a factory, name its parameter `env`."
 
 
@@ -28,12 +32,16 @@ class Entrant(NamedTuple):
     label: str
     source: Any  # text, or the policy itself
     home: str = ""  # the folder that relative paths and modules are found from
+    settings: tuple[tuple[str, Any], ...] = ()  # keywords of its factory
 
     @property
     def name(self) -> str:
         if isinstance(self.source, str):
-            return self.source
-        return (self.source if isinstance(self.source, type) else type(self.source)).__name__
+            return self.source + _spelled(
+                self.settings, "," if split_settings(self.source)[1] else ":"
+            )
+        kind = self.source if isinstance(self.source, type) else type(self.source)
+        return kind.__name__ + _spelled(self.settings, ":")
 
     @property
     def kind(self) -> str | None:
@@ -50,14 +58,53 @@ def split_settings(text: str) -> tuple[str, dict[str, Any]]:
     if not found or found[1] not in catalogue.summaries():
         return text, {}
     pairs = (pair.split("=") for pair in found[2].split(","))
-    return found[1], fold_keys((name, _setting(value)) for name, value in pairs)
+    return found[1], fold_keys((name, read_setting(value)) for name, value in pairs)
 
 
-def _setting(text: str) -> Any:
-    try:
-        return int(text) if text.isdecimal() else float(text)
-    except ValueError:
-        return {"true": True, "false": False}.get(text.lower(), text)
+def read_setting(text: str) -> Any:
+    """A whole number, another number, a switch, or else the text."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False}.get(text.strip().lower(), text.strip())
+
+
+def _spelled(settings: tuple[tuple[str, Any], ...], start: str) -> str:
+    texts = (f"{k}={str(v).lower() if isinstance(v, bool) else v}" for k, v in settings)
+    return start + ",".join(texts) if settings else ""
+
+
+def _split_own(text: str) -> tuple[str, tuple[tuple[str, Any], ...]]:
+    """What stands before the settings in text such as mine.py:make:pace=0.25, and those."""
+    found = _OWN_SETTINGS.fullmatch(text)
+    if not found or Path(text).exists():
+        return text, ()
+    module = found[1].rpartition(":")[0].rpartition("=")[2]
+    is_module = module.endswith(".py") or module in sys.modules
+    is_module = is_module or bool(modules.source_files(Path.cwd(), module))
+    if not is_module and _kind(text.rpartition("=")[2], Path.cwd()):  # a label with two colons
+        return text, ()
+    pairs = [pair.strip().split("=") for pair in found[2].split(",")]
+    if len(settings := {name: read_setting(value) for name, value in pairs}) < len(pairs):
+        raise ValueError(f"{text} gives a setting twice. Keep one.")
+    return found[1], tuple(sorted(settings.items()))
+
+
+def settings_of(entrant: Entrant, task: str) -> Collection[str]:
+    """The names of those that it is known to take."""
+    if entrant.kind == "shipped":
+        entry = catalogue.shipped(task).get(split_settings(entrant.source)[0])
+        return entry.settings if entry else ()
+    return _settable(find_factory(entrant)) if entrant.kind == "module" else ()
+
+
+def _settable(factory: Any) -> list[str]:
+    """Its keywords, but for the one that gets the environment."""
+    known = list(signature(factory).values())
+    if known and known[0].default is known[0].empty and "env" not in signature(factory):
+        known = known[1:]
+    named = (p for p in known if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY))
+    return [p.name for p in named if p.name != "env"]
 
 
 def _kind(text: str, home: Path) -> str | None:
@@ -73,9 +120,10 @@ def _kind(text: str, home: Path) -> str | None:
 
 def enter(source: Any, label: str | None = None) -> Entrant:
     source = str(source) if isinstance(source, PathLike) else owner(source)
+    source, settings = _split_own(source) if isinstance(source, str) else (source, ())
     for found in modules.from_main([source]).values():  # A worker could not find it by name.
         source, label = functools.partial(_build, found), source if label is None else label
-    entrant = Entrant("", source, str(Path.cwd()))
+    entrant = Entrant("", source, str(Path.cwd()), settings)
     if entrant.kind is None:
         if re.search(r"[/\\.]", source):
             raise ValueError(f"{source} does not exist. Check the policy's path.")
@@ -88,14 +136,19 @@ def enter(source: Any, label: str | None = None) -> Entrant:
             "let it take only `env`."
         )
     if label is None:
-        label = getattr(source, "__name__", entrant.name)
+        label = getattr(source, "__name__", entrant._replace(settings=()).name)
     if not isinstance(label, str) or not label.strip() or not label.isprintable():
         raise ValueError(f"The label {label!r} must be one line of visible text.")
-    return entrant._replace(label=label)
+    # Otherwise two settings under one label would pass for two training runs.
+    return entrant._replace(label=label + _spelled(settings, ":"))
 
 
 def parse_entrant(text: str) -> Entrant:
     """Read SOURCE or LABEL=SOURCE. Either part may hold an equals sign."""
+    head, settings = _split_own(text)
+    if settings:
+        label, _, source = head.rpartition("=")
+        return enter(source + text[len(head) :], label or None)
     cuts = [match.start() for match in re.finditer("=", text)]
     kind = _kind(text, Path.cwd())
     if not cuts or kind in ("zip", "weights"):
@@ -129,24 +182,34 @@ def is_factory(source: Any) -> bool:
     return parameters(source) == set() or list(signature(source))[:1] == ["env"]
 
 
-def _build(factory: Any, env: Any) -> Any:
+def _build(factory: Any, env: Any, /, **settings: Any) -> Any:
+    known = {name: p for name, p in signature(factory).items() if name not in settings}
+    for name in settings if parameters(factory) is not None else ():
+        if name not in (settable := _settable(factory)):
+            what = getattr(factory, "__name__", "the factory")
+            refusal = f"{what} takes no settings. Give it a parameter {name}, or leave that out."
+            raise modules.Missing(
+                unknown(f"setting of {what}", name, settable) if settable else refusal
+            )
     if isinstance(factory, type):  # A setting with a default must not receive the environment.
-        known = signature(factory)
         if "env" in known and known["env"].kind is not inspect.Parameter.POSITIONAL_ONLY:
-            return factory(env=env)
+            return factory(env=env, **settings)
         passes_on = any(p.kind is p.VAR_POSITIONAL for p in known.values())
         unset = [p.default for p in known.values()][:1] == [None]
-        return factory(env) if _required(factory) or passes_on or unset else factory()
-    return factory(env) if parameters(factory) != set() else factory()
+        takes_env = bool({*_required(factory)} & {*known}) or passes_on or unset
+    else:
+        takes_env = parameters(factory) != set()
+    takes_env &= next(iter(signature(factory)), None) not in settings
+    return factory(env, **settings) if takes_env else factory(**settings)
 
 
 def load(entrant: Entrant, env: Any, wanted: str = "") -> Any:
     """The policy. `wanted` is the `fingerprint` that it had when the run was planned."""
-    kind, policy = entrant.kind, entrant.source
+    kind, policy, settings = entrant.kind, entrant.source, dict(entrant.settings)
     if kind == "module":
-        policy = _build(find_factory(entrant, wanted), env)
+        policy = _build(find_factory(entrant, wanted), env, **settings)
     elif is_factory(policy):
-        policy = _build(policy, env) if "env" in signature(policy) else policy()
+        policy = _build(policy, env, **settings) if "env" in signature(policy) else policy()
     if kind in ("object", "module"):
         policy = owner(policy)
         return fit_model(entrant.name, policy, env) if is_model(policy) else policy
@@ -163,8 +226,8 @@ def load(entrant: Entrant, env: Any, wanted: str = "") -> Any:
         return catalogue.fit_to(
             entrant.path, Network.load(catalogue.weights_file(entrant.path)), env
         )
-    name, settings = split_settings(entrant.source)
-    return catalogue.make(name, env, **settings)
+    name, written = split_settings(entrant.source)
+    return catalogue.make(name, env, **written, **settings)
 
 
 def fingerprint(entrant: Entrant) -> str:
@@ -192,7 +255,7 @@ def identity(entrant: Entrant) -> object:
     if entrant.kind == "object":
         return id(entrant.source)
     if entrant.kind in ("shipped", "module"):
-        return _locate(entrant) if entrant.kind == "module" else entrant.source
+        return (_locate(entrant), entrant.settings) if entrant.kind == "module" else entrant.name
     file = catalogue.weights_file(entrant.path)
     if file.name == "model.zip" and (exported := file.with_name("weights.npz")).is_file():
         file = exported if checkpoint.read_record(file) else file
