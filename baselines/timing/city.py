@@ -97,6 +97,7 @@ def city_rows(repeats: int) -> list[list[str]]:
         "ideal": (batch_round(256, IDEAL), 6),
         "256": (batch_round(256, CITY), 6),
         "maps": (batch_round(256, CITY, scenario=[{"city_seed": n} for n in range(32)]), 6),
+        **{f"{n} intruders": (batch_round(64, CITY, num_intruders=n), 6) for n in (0, 16, 64)},
         "open": (batch_round(256, CITY, **OPEN), 6),
         "radio": (batch_round(256, CITY, radio_map=shifted(scenario_of(**OPEN), step=8)), 6),
         "24": (batch_round(10, FLEET, num_threads=1), 24),
@@ -106,6 +107,7 @@ def city_rows(repeats: int) -> list[list[str]]:
     rates = {name: steps[name] * count for name, (_, count) in rounds.items()}
     pairs = ("ideal", "cell"), ("ideal", "twin"), ("256", "ideal"), ("24", "240")
     cell, twin, real, growth = (rates[a] / rates[b] for a, b in pairs)
+    few, many = ((1 / steps[f"{n} intruders"] - 1 / steps["0 intruders"]) / n for n in (16, 64))
     mapped = rates["radio"] / rates["open"]
     with tempfile.TemporaryDirectory() as cache:
         ideal_cold = float(fresh(start_code(IDEAL), cache))
@@ -138,6 +140,7 @@ def city_rows(repeats: int) -> list[list[str]]:
             "2.5 ×",
             growth <= 2.5,
         ),
+        row("Time per intruder and step, 64 intruders over 16", f"{many / few:.2f} ×"),
         *(
             row(f"An episode's decisions by `{n}`", f"{s:.2f} s", "1.5 s", s <= 1.5)
             for n, s in seconds.items()
