@@ -1,5 +1,6 @@
 """Options that several commands take, and the progress bar that they show."""
 
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
@@ -141,3 +142,18 @@ def working(workers: int | None, scheduler: str | None) -> Iterator[tuple[Any, A
             return lambda done: bar.advance(work, done)
 
         yield executor, expect
+
+
+def read_cities(text: str | None) -> dict[str, int] | list[int] | None:
+    """A span such as 0-199, or a list such as 3,5,8."""
+    if text is None:
+        return None
+    seed = r"\s*(\d(?:_?\d)*)\s*"
+    if ends := re.fullmatch(f"{seed}-{seed}", text):
+        return {"from": int(ends[1]), "to": int(ends[2])}
+    if re.fullmatch(f"{seed}(,{seed})+", listed := text.strip("[] ")):
+        return [int(one) for one in listed.split(",")]
+    raise ValueError(
+        f"--cities: write the first and last seed, such as 0-199, or a list such as 3,5,8, not "
+        f"{text!r}."
+    )

@@ -46,7 +46,7 @@ def train(
     from lawn_gym.training import run
     from lawn_gym.training.recipe import read_recipe, read_written
 
-    flags = {"algo": algo, "steps": steps, "seed": seed, "shared": shared, "cities": _span(cities)}
+    flags = {"algo": algo, "steps": steps, "seed": seed, "shared": shared, "cities": options.read_cities(cities)}
     given = {name: value for name, value in flags.items() if value is not None}
     stored = run.stored_settings(out) if resume else None
     was = {"id": DEFAULT_TASK}
@@ -99,9 +99,3 @@ def _progress(point: dict[str, Any], record: dict[str, Any]) -> str:
     return f"{head} {point['capacity'] / 1e6:8.2f} Mbit/s {gain:+8.2f} over iws"
 
 
-def _span(text: str | None) -> dict[str, int] | None:
-    if text is None:
-        return None
-    if not (ends := re.fullmatch(r"\s*(\d[\d_]*)\s*-\s*(\d[\d_]*)\s*", text)):
-        raise ValueError(f"--cities: write the first and last seed, such as 0-199, not {text!r}.")
-    return {"from": int(ends[1].replace("_", "")), "to": int(ends[2].replace("_", ""))}

@@ -25,7 +25,7 @@ _cache: OrderedDict[Any, tuple[Physics | str, int]] = OrderedDict()
 _lock = threading.Lock()
 
 
-def read_cities(given: Any, scenario: BaseScenario) -> Sequence[int] | None:
+def read_cities(given: Any, scenario: BaseScenario, learns: bool = True) -> Sequence[int] | None:
     """The seeds that `cities=` names. A range stays one, since it may be very long."""
     if given is None:
         return None
@@ -48,7 +48,8 @@ def read_cities(given: Any, scenario: BaseScenario) -> Sequence[int] | None:
             f"not {reprlib.repr(given)}."
         )
     seed(seeds[0])
-    warn_if_for_testing(seed(seeds[-1]))
+    if seed(seeds[-1]) and learns:
+        warn_if_for_testing(seeds[-1])
     return seeds
 
 

@@ -17,6 +17,7 @@ def evaluate(
     *,
     episodes: int = 100,
     seed: int = EVALUATION.start,
+    cities: Any = None,
     summary: bool = False,
     scenario: ScenarioSource = None,
     allocation: str | None = None,
@@ -41,6 +42,9 @@ def evaluate(
             `gym.make`.
         episodes: how many to play.
         seed: the first seed; by default the first of the evaluation range.
+        cities: seeds of generated cities, as in `gym.make`, over which the episodes are dealt.
+            Intervals are then over cities. A policy that needs the map must be a class or a
+            factory, so that it is made anew in each.
         summary: whether to return the leaderboard's rows, with intervals, the audit and an `iws`
             row, in place of one record for each episode. A policy that fails then has its cause
             under "error"; otherwise it raises a RuntimeError.
@@ -59,8 +63,8 @@ def evaluate(
 
     entrants, summary = plan.entrants_of(policy), switch("summary", summary)
     hooks = {"link": link, "tracker": tracker, "objective": objective}
-    case = plan.Case.find(task, scenario, fields, hooks)
     seeds = plan.seed_range(seed, episodes)
+    case = plan.Case.find(task, scenario, fields, hooks).in_cities(cities, len(seeds), fields)
     entrants = plan.with_baseline(entrants) if summary else entrants
     planned = [plan.plan_run(0, case, entrant, seeds, allocation, reward) for entrant in entrants]
     with executors.working(executor, workers, progress) as (executor, expect):

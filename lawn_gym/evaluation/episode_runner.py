@@ -102,8 +102,8 @@ class EpisodeRunner:
         self._simulator.observer = self._recorder = _Recorder(self._simulator, pinned)
         if self._simulator.cities and not pinned:
             raise ValueError(
-                "The task draws its cities, but a row is scored on one. Register it without "
-                "cities, and use --sweep city_seed or lawn-gym benchmark for several."
+                "The task draws its cities, but every policy must meet the same ones. Register it "
+                "without cities, and give them to evaluate, or to the leaderboard as --cities."
             )
         self._simulator.cities = None
         # Our policies know only their world's spaces, so they act beneath any others.

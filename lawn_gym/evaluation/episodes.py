@@ -36,6 +36,8 @@ OWN_COLUMNS = ("return", "slots")
 MEASURES = "measures"
 # And of an objective: the mean of each of its named numbers.
 NUMBERS = "numbers"
+# And of a run over several cities, as scenarios name it.
+CITY = "city_seed"
 # The pictures of a report keep no more than this.
 _TRACE_POINTS, _TRACE_UAVS = 150, 16
 

@@ -38,7 +38,7 @@ LEADERBOARD = Stored(
 
 def read_results(folder: Path, form: Stored = LEADERBOARD) -> Record:
     path = folder / f"{form.kind}.json"
-    results = read_json(path, form.kind, form.version)
+    results = read_json(path, form.kind, form.version, oldest=1)
     if not set(form.entries) <= set(results):
         raise Damaged(f"{path} is damaged; restore it or run again.")
     return results

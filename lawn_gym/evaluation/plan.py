@@ -1,16 +1,19 @@
 """What a leaderboard will run. Everything that can be refused is refused here, before the run."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+import warnings
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from lawn_gym.envs.cities import read_cities
 from lawn_gym.envs.own import OwnTask, find_task, is_reshaped
 from lawn_gym.evaluation import sources
 from lawn_gym.evaluation.episode_runner import EpisodeRunner
-from lawn_gym.evaluation.episodes import Job, begin, code_digest, make_actor
+from lawn_gym.evaluation.episodes import CITY, Job, begin, code_digest, make_actor
 from lawn_gym.evaluation.generators import restoring_globals
 from lawn_gym.evaluation.sources import Entrant
 from lawn_gym.policies.catalogue import check_fit, shipped
@@ -25,19 +28,25 @@ from lawn_gym.world.scenario import BaseScenario
 
 BASELINE = "iws"
 MAX_EPISODES = 1_000_000
+_MOST_REFUSALS = 100  # of cities, beyond those that can be flown
 _LEARNING = ("torch", "stable-baselines3", "sb3-contrib", "jax", "tensorflow", "onnxruntime")
 # The files that each module's policy has read. Those of its import are read only once.
 _DATA: dict[tuple[str, str], dict[Path, str]] = {}
 
 
 class Case(NamedTuple):
-    """One table of a leaderboard. In a sweep, `value` is that of the swept field."""
+    """One table of a leaderboard.
+
+    In a sweep, `value` is that of the swept field. It and `written` are lists if the sweep is one.
+    """
 
     task: str
     scenario: BaseScenario
-    value: float | str | None = None
+    value: Any = None
     own: OwnTask | None = None
-    written: tuple[float, str] | None = None  # the value, in a unit that the user named
+    written: Any = None  # the value and a unit, if the user named one
+    cities: tuple[int, ...] = ()  # those that share the episodes; `scenario` is in the first
+    settings: tuple[tuple[str, str, Any], ...] = ()  # swept ones, as (label, name, value)
 
     @classmethod
     @restoring_globals()
@@ -47,20 +56,48 @@ class Case(NamedTuple):
         task, scenario, own = find_task(name, source, fields, hooks)
         return cls(task, scenario, None, own)
 
+    def in_cities(self, given: Any, episodes: int, named: Collection[str] = ()) -> Self:
+        """Over as many of these cities as there are episodes. `named` are the user's fields."""
+        if (seeds := read_cities(given, self.scenario, learns=False)) is None:
+            return self
+        if CITY in named:
+            raise ValueError(f"{CITY} and cities both choose the city. Keep one.")
+        cities, refusals = list[int](), list[str]()
+        for city in (city for city, _ in itertools.groupby(seeds)):
+            try:
+                self._in_city(city)
+                cities.append(city)
+            except ValueError as error:
+                refusals.append(f"city {city} is refused: {error}")
+            if len(cities) == episodes or len(refusals) > _MOST_REFUSALS + len(cities):
+                break
+        if not cities:
+            raise ValueError(f"cities: none can be flown. For example, {refusals[0]}")
+        if refusals:
+            warnings.warn(
+                f"cities: {len(refusals)} left out. For example, {refusals[0]}", stacklevel=2
+            )
+        return self._replace(scenario=self._in_city(cities[0]), cities=tuple(cities))
+
+    def _in_city(self, city: int) -> BaseScenario:
+        return self.scenario.replace(**{CITY: city})
+
     def describe(self) -> dict[str, Any]:
         scenario = self.scenario.model_dump(mode="json")
-        ceiling = world_of(self.task).physics(self.scenario).ceiling
+        flown = map(self._in_city, self.cities) if self.cities else [self.scenario]
+        ceilings = [world_of(self.task).physics(one).ceiling for one in flown]
         own = {"own": self.own.describe()} if self.own else {}
         return (
             {
                 "task": self.task,
                 "scenario": scenario,
                 "value": self.value,
-                "ceiling": ceiling,
+                "ceiling": float(np.mean(ceilings)),
                 "miss_position": "true",
             }
             | own
             | ({"written": list(self.written)} if self.written else {})
+            | ({"cities": list(self.cities), "ceilings": ceilings} if self.cities else {})
         )
 
 
@@ -72,6 +109,22 @@ class Run(NamedTuple):
     key: str
     misfit: str | None = None  # why the policy cannot fly this case
     origin: Mapping[str, Any] | None = None  # the record of its training, if that was ours
+    cities: tuple[int, ...] = ()
+
+
+class Refitted:
+    """One of our policy objects holds a map, so this makes it anew for each city."""
+
+    def __init__(self, policy: Policy) -> None:
+        self.policy = policy
+
+    def __call__(self, env: Any) -> Policy:
+        return self.policy._for(env.unwrapped.scenario)
+
+
+def for_any_city(entrant: Entrant) -> Entrant:
+    ours = isinstance(entrant.source, Policy)
+    return entrant._replace(source=Refitted(entrant.source)) if ours else entrant
 
 
 def name_of(case: Case) -> str:
@@ -123,6 +176,9 @@ def _make_job(
     case: Case, entrant: Entrant, seeds: range, allocation: str | None, reward: str | None
 ) -> Job:
     """None leaves the allocation or the reward as the task has it."""
+    swept = tuple((name, value) for label, name, value in case.settings if label == entrant.label)
+    entrant = entrant._replace(settings=entrant.settings + swept)
+    entrant = for_any_city(entrant) if case.cities else entrant
     if allocation is None:
         allocation = case.own.allocation if case.own else "max-min"
     if reward is None:
@@ -146,6 +202,7 @@ def plan_run(
     reward: str | None,
 ) -> Run:
     job = _make_job(case, entrant, seeds, allocation, reward)
+    entrant = job.entrant
     data = _DATA.setdefault((entrant.home, entrant.name), {}) if entrant.kind == "module" else {}
     with noting_reads(data) if job.foreign else nullcontext():
         # The first action may tell apart the versions of data that was read unseen.
@@ -154,7 +211,8 @@ def plan_run(
     libraries = installed(*_LEARNING) if case.own or entrant.kind in ("zip", "module") else []
     decisive: list[object] = [*job[:4], job.code, job.files, versions(*libraries), first_action]
     decisive += [entrant.name, sources.surroundings(entrant), case.own and case.own.fingerprint()]
-    return Run(index, job, digest([*decisive, sorted(data.values())]), origin=origin)
+    key = digest([*decisive, sorted(data.values())])
+    return Run(index, job, key, origin=origin, cities=case.cities)
 
 
 def plan_where_fit(

@@ -19,12 +19,13 @@ from typing import Any
 import numpy as np
 
 from lawn_gym.evaluation import distributions
-from lawn_gym.evaluation.episodes import Job, play, traced_slots
+from lawn_gym.evaluation.episodes import CITY, Job, play, traced_slots
 from lawn_gym.evaluation.plan import Case, Run
 from lawn_gym.support.storage import read_json, stamp, versions, write_json
 from lawn_gym.tasks import restore
 
-RESULTS_VERSION = 1
+# Version 2 added grids, swept settings and cities. Results are written as the first that has them.
+RESULTS_VERSION = 2
 _JOB_VERSION = 1
 # Fixed, so that no result depends on the number of workers.
 EPISODES_PER_JOB = 10
@@ -40,10 +41,16 @@ def run_all(
     executor: Executor | None = None,
     store: Path | None = None,
     advance: Callable[[int], None] = lambda episodes: None,
-    sweep: str | None = None,
+    sweep: str | list[str] | None = None,
 ) -> dict[str, Any]:
     """The contents of results.json."""
-    played, seeds = play_runs(runs, executor, store, advance), runs[0].job.seeds
+    # A policy that lacks a swept setting is the same at each of its values, and flies once.
+    names = [_identity(run) or index for index, run in enumerate(runs)]
+    distinct, seeds = dict(zip(names, runs, strict=True)), runs[0].job.seeds
+    advance((len(runs) - len(distinct)) * len(seeds))
+    outcomes = play_runs(list(distinct.values()), executor, store, advance)
+    flown = dict(zip(distinct, outcomes, strict=True))
+    played = [flown[name] | {"case": run.case} for name, run in zip(names, runs, strict=True)]
     content = {
         "versions": versions(),
         "seeds": {"first": seeds.start, "count": len(seeds)},
@@ -54,7 +61,32 @@ def run_all(
     }
     if maps := {key: packed for run in runs for key, packed in (run.job.maps or {}).items()}:
         content["maps"] = maps
-    return stamp("results", RESULTS_VERSION, content)
+    later = isinstance(sweep, list) or any(case.cities for case in cases)
+    return stamp("results", RESULTS_VERSION if later else 1, content)
+
+
+def _identity(run: Run) -> object:
+    """None if nothing tells whether another run is the same."""
+    label, source, *_ = run.job.entrant
+    return (run.key, label, source, run.cities) if run.key and isinstance(source, str) else None
+
+
+def _deal(run: Run) -> Iterator[tuple[int | None, range]]:
+    """Each city with its seeds. The first cities get any that are left over."""
+    seeds, cities = run.job.seeds, run.cities or (None,)
+    each, more = divmod(len(seeds), len(cities))
+    for place, city in enumerate(cities):
+        start = place * each + min(place, more)
+        yield city, seeds[start : start + each + (place < more)]
+
+
+def _jobs(run: Run) -> Iterator[Job]:
+    for city, seeds in _deal(run):
+        job = run.job
+        if city is not None:
+            job = job._replace(scenario=job.scenario | {CITY: city})
+        for start in range(0, len(seeds), EPISODES_PER_JOB):
+            yield job._replace(seeds=seeds[start : start + EPISODES_PER_JOB])
 
 
 def play_runs(
@@ -69,16 +101,18 @@ def play_runs(
         _check_pickles(run.job)
 
     def file_of(index: int, job: Job) -> Path | None:
-        return store and store / f"{runs[index].key}-{job.seeds.start}-{len(job.seeds)}.json"
+        city = f"-city-{job.scenario[CITY]}" if runs[index].cities else ""
+        return store and store / f"{runs[index].key}{city}-{job.seeds.start}-{len(job.seeds)}.json"
 
     def keep(index: int, job: Job, outcome: dict[str, Any]) -> None:
+        if "error" in outcome and runs[index].cities:
+            outcome = {"error": f"In city {job.scenario[CITY]}: {outcome['error']}"}
         tallies[index].add(job.seeds, outcome)
         advance(len(job.seeds))
 
     def missing() -> Iterator[_Piece]:
         for index, run in enumerate(runs):
-            for start in range(0, len(run.job.seeds), EPISODES_PER_JOB):
-                job = run.job._replace(seeds=run.job.seeds[start : start + EPISODES_PER_JOB])
+            for job in _jobs(run):
                 if run.misfit:
                     keep(index, job, {"error": run.misfit})
                 elif stored := _read_job(file_of(index, job)):
@@ -172,16 +206,16 @@ class _Tally:
 
     def __init__(self, run: Run) -> None:
         self.run, self.next_seed = run, run.job.seeds.start
-        self.early: dict[int, dict[str, Any]] = {}
+        self.early: dict[int, tuple[int, dict[str, Any]]] = {}
         self.episodes: dict[str, list[Any]] = {column: [] for column in run.job.columns}
         self.capacity_sum = np.zeros(1)
         self.error = self.path = None
         self.links: list[tuple[dict[str, list[float]], int]] = []
 
     def add(self, seeds: range, outcome: dict[str, Any]) -> None:
-        self.early[seeds.start] = outcome
-        while part := self.early.pop(self.next_seed, None):
-            self.next_seed += EPISODES_PER_JOB
+        self.early[seeds.start] = seeds.stop, outcome
+        while self.next_seed in self.early:
+            self.next_seed, part = self.early.pop(self.next_seed)
             self.error = self.error or part.get("error")
             if not self.error:
                 self.path = self.path or part["path"]
@@ -215,4 +249,6 @@ class _Tally:
                 for name in distributions.QUANTITIES
             },
         }
+        if self.run.cities:
+            self.episodes[CITY] = [city for city, seeds in _deal(self.run) for _ in seeds]
         return head | {"episodes": self.episodes, "trace": trace}

@@ -69,6 +69,21 @@ def interval(table: Array, statistic: Callable[..., Any] = np.mean) -> tuple[Any
     return float(centre - reach), float(centre + reach)
 
 
+def city_interval(table: Array, cities: Array, statistic: Any = np.mean) -> tuple[Any, Any]:
+    """`interval`, with whole cities resampled. `cities` names that of each episode.
+
+    A city stands in by its first-order term of the statistic, which allows for unequal cities.
+    """
+    names, places = np.unique(cities, return_inverse=True)
+    if len(names) < 2:
+        return interval(table, statistic)
+    terms = table
+    if statistic is interquartile_mean:
+        terms = 2 * table.clip(*np.quantile(table, (0.25, 0.75)))
+    sums = np.array([np.bincount(places, run) for run in terms - terms.mean()])
+    return interval(statistic(table, axis=None) + sums * len(names) / len(cities))
+
+
 def upper_bound(outages: Array, slots: int) -> float:
     """An upper confidence bound on the outage rate, from each episode's count out of `slots`.
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lawn_gym.envs.own import HOOKS
-from lawn_gym.evaluation.episodes import NUMBERS
+from lawn_gym.evaluation.episodes import CITY, NUMBERS
 from lawn_gym.evaluation.risk import TAILS
-from lawn_gym.evaluation.rows import ENDS, Record, ranked_by
+from lawn_gym.evaluation.rows import ENDS, Record, ranked_by, swept_names, swept_values
 from lawn_gym.evaluation.seeds import EVALUATION
 from lawn_gym.evaluation.statistics import CONFIDENCE, EXPECTED_OUTAGES, TOLERANCE
 from lawn_gym.tasks import task_scenario, world_of
@@ -45,11 +45,12 @@ def _brief(value: object) -> object:
     return re.split(r"[/\\]", value)[-1] if isinstance(value, str) else value
 
 
-def case_title(results: Record, case: Record) -> str:
+def case_title(results: Record, case: Record, swept: bool = True) -> str:
     plain = task_scenario(case["task"]).model_dump(mode="json")
     changes = {k: v for k, v in case["scenario"].items() if plain.get(k) != v}
-    if results["sweep"]:
-        changes[results["sweep"]] = case["value"]
+    changes |= swept_values(results, case) if swept else {}
+    for name in [CITY] * ("cities" in case) + ([] if swept else swept_names(results)):
+        changes.pop("wavelength" if name == "carrier_frequency" else name, None)
     shown = [
         f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {_brief(value)}"
         for name, value in changes.items()
@@ -64,19 +65,31 @@ def case_title(results: Record, case: Record) -> str:
     return f"{own['id']} (your own task, from {about})" if own["id"] else f"{about} (your own task)"
 
 
+def in_cities(case: Record) -> str:
+    cities = case.get("cities", ())
+    return f", in {len(cities):,} cities from {cities[0]} to {cities[-1]}" if cities else ""
+
+
+def caveats(results: Record, case: Record) -> list[str]:
+    first, count, said = results["seeds"]["first"], results["seeds"]["count"], []
+    if first not in EVALUATION or first + count > EVALUATION.stop:
+        said.append("These are not evaluation seeds, so training may have met them.")
+    if case.get("own", {}).get("reshaped"):
+        said.append("Its wrappers change the spaces, so shipped policies act beneath them.")
+    return said
+
+
 def sections(results: Record, summary: list[list[Record]]) -> list[Section]:
     seeds, made = results["seeds"], []
     for index, (case, rows) in enumerate(zip(results["cases"], summary, strict=True)):
         run = next(run for run in results["runs"] if run["case"] == index)
         reward = run.get("reward", results["reward"])
         about = (
-            f"{seeds['count']:,} episodes from seed {seeds['first']}; reward {reward}; "
+            f"{seeds['count']:,} episodes from seed {seeds['first']}{in_cities(case)}; "
+            f"reward {reward}; "
             f"ceiling {case['ceiling'] / 1e6:.2f} Mbit/s."
         )
-        if seeds["first"] not in EVALUATION or seeds["first"] + seeds["count"] > EVALUATION.stop:
-            about += " These are not evaluation seeds, so training may have met them."
-        if case.get("own", {}).get("reshaped"):
-            about += " Its wrappers change the spaces, so shipped policies act beneath them."
+        about = " ".join([about, *caveats(results, case)])
         done = [row for row in rows if not row["error"]]
         failures = [f"{row['policy']} failed. {row['error']}" for row in rows if row["error"]]
         world = world_of(case["task"])

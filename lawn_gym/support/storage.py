@@ -97,14 +97,17 @@ def write_json(path: Path, data: dict[str, Any], indent: int | None = 1) -> None
     write_atomically(path, itertools.chain(parts, "\n"))
 
 
-def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:
+def read_json(path: Path, kind: str, version: int, oldest: int | None = None) -> dict[str, Any]:
     try:
         data = json.loads(path.read_bytes())
     except FileNotFoundError:
         raise ValueError(f"{path} does not exist; name a folder that lawn-gym wrote.") from None
     except ValueError as error:
         raise Damaged(f"{path} is damaged ({error}); restore it or run again.") from None
-    return check_stamp(data, kind, version, path)
+    stated: Any = data.get("version") if isinstance(data, dict) else None
+    return check_stamp(
+        data, kind, stated if stated in range(oldest or version, version) else version, path
+    )
 
 
 @contextmanager

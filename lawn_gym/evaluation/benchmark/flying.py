@@ -7,6 +7,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, cast
 
+from lawn_gym import moved
 from lawn_gym.evaluation import outputs, plan, sources
 from lawn_gym.evaluation.benchmark import protocol, report
 from lawn_gym.evaluation.benchmark.protocol import EPISODES, REFERENCES, Draw
@@ -20,6 +21,8 @@ from lawn_gym.tasks import task_scenario, world_of
 from lawn_gym.world.layout import ALLOCATIONS
 from lawn_gym.world.policy import Policy
 from lawn_gym.world.scenario import per_uav
+
+__getattr__ = moved.names(__name__, Refitted="evaluation.plan")
 
 SHIPPED = Path(__file__).parent  # It holds a benchmark.json of the two references.
 _KEPT = (
@@ -63,7 +66,7 @@ def fly(
         for task in tasks
     }
     shipped &= not (fresh or fields)
-    asked = [(_for_any_city(entrant), allocation) for entrant in entrants]
+    asked = [(plan.for_any_city(entrant), allocation) for entrant in entrants]
     asked += [] if shipped else [(sources.enter(name), None) for name in REFERENCES]
     # A policy is tried in each task's first city only, since a planner's first step is slow.
     firsts, seeds = [cases[task][0] for task in tasks], range(1)
@@ -101,21 +104,6 @@ def shipped_entrants() -> list[Entrant]:
     """Every policy that ships for the benchmark's tasks."""
     first = next(iter(EPISODES))
     return plan.shipped_for(plan.Case(first, task_scenario(first)))
-
-
-class Refitted:
-    """One of our policy objects holds a map, so this makes it anew for each city."""
-
-    def __init__(self, policy: Policy) -> None:
-        self.policy = policy
-
-    def __call__(self, env: Any) -> Policy:
-        return self.policy._for(env.unwrapped.scenario)
-
-
-def _for_any_city(entrant: Entrant) -> Entrant:
-    ours = isinstance(entrant.source, Policy)
-    return entrant._replace(source=Refitted(entrant.source)) if ours else entrant
 
 
 def _apart_from_references(entrant: Entrant) -> Entrant:
