@@ -2,7 +2,6 @@
 
 import json
 import sys
-import warnings
 from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,12 +11,7 @@ from typer import Argument, Option
 from lawn_gym.cli import options
 from lawn_gym.cli.printing import exit_if_failed, print_sections
 from lawn_gym.evaluation.seeds import EVALUATION
-from lawn_gym.settings.documents import fold_keys, parse_value
-from lawn_gym.settings.fields import LIGHT_SPEED
-from lawn_gym.settings.units import as_written, is_quantity
 from lawn_gym.support.storage import owned, stamp
-
-_SUMMARY_VERSION = 1
 
 
 def leaderboard(
@@ -30,7 +24,12 @@ def leaderboard(
     file: options.ScenarioFile = None,
     changes: options.Changes = None,
     sweep: Annotated[
-        list[str] | None, Option(metavar="FIELD=A,B,...", help="Repeat for each value of a field.")
+        list[str] | None,
+        Option(
+            metavar="NAME=A,B,...",
+            help="Repeat for each value of a field, or of a policy's setting, which may be written "
+            "LABEL.NAME. Several make a grid.",
+        ),
     ] = None,
     allocation: options.Allocation = None,
     reward: Annotated[
@@ -43,15 +42,28 @@ def leaderboard(
     as_json: options.Json = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    cities: Annotated[
+        str | None,
+        Option(metavar="FIRST-LAST", help="City seeds to deal the episodes over, such as 0-9."),
+    ] = None,
 ) -> None:
     """Rank policies on the same seeds; by default all that ship."""
+    from lawn_gym.cli.sweeps import make_cases
     from lawn_gym.evaluation import outputs, plan, rows, runner, sources, tables
 
     seeds = plan.seed_range(seed, episodes)
-    with redirect_stdout(sys.stderr):  # A task's module may print.
-        hooks = {"link": link, "tracker": tracker, "objective": objective}
-        field, cases = _cases(tasks, file, options.read_changes(changes), sweep or [], hooks)
+    hooks = {"link": link, "tracker": tracker, "objective": objective}
+    chosen: list[str | None] = list(dict.fromkeys(tasks)) if tasks else [None]
     entrants = [sources.parse_entrant(text) for text in policies or ()]
+
+    def make(task: str | None, fields: dict[str, Any]) -> Any:
+        case = options.choose_case(task, file, fields, **hooks)
+        return case.in_cities(options.read_cities(cities), episodes, fields)
+
+    with redirect_stdout(sys.stderr):  # A task's module may print.
+        field, cases = make_cases(
+            chosen, options.read_changes(changes), sweep or [], entrants, make
+        )
     if out:
         outputs.read_earlier(out)  # A file that is not ours stops the run now, not at its end.
     with options.working(workers, scheduler) as (executor, expect), ExitStack() as stack:
@@ -68,7 +80,7 @@ def leaderboard(
     if as_json:
         head = {name: results[name] for name in ("versions", "seeds", "reward", "sweep", "cases")}
         content = head | {"rows": [row for table in summary for row in table]}
-        print(json.dumps(stamp("leaderboard", _SUMMARY_VERSION, content), indent=1))
+        print(json.dumps(stamp("leaderboard", results["version"], content), indent=1))
     else:
         print_sections(sections)
     if kept:
@@ -110,48 +122,3 @@ def report(
     if stored != ["benchmark"]:
         outputs.rebuild(folder)
         print(f"Wrote {folder / 'report.html'}, with the tables beside it.", file=sys.stderr)
-
-
-def _warn_of_one_unit(field: str, values: list[Any]) -> None:
-    """In 36,54,72km/h the unit holds for the last value alone."""
-    numbers = [text for text in values if isinstance(text, str) and is_quantity(text)]
-    units = [as_written(text) for text in numbers]
-    if len(numbers) > 1 and sum(map(bool, units)) == 1 and (one := units[0] or units[-1]):
-        warnings.warn(
-            f"--sweep {field}: only {one[0]:g} is in {one[1]}, and the other values are in the "
-            "field's own unit. Write the unit with every value that has it.",
-            stacklevel=2,
-        )
-
-
-def _cases(
-    tasks: list[str] | None,
-    file: Path | None,
-    fields: dict[str, Any],
-    sweeps: list[str],
-    hooks: dict[str, Any],
-) -> tuple[str | None, list[Any]]:
-    """The swept field, if any, and a case for each task and value."""
-    chosen = list(dict.fromkeys(tasks)) if tasks else [None]
-    if not sweeps:
-        return None, [options.choose_case(task, file, fields, **hooks) for task in chosen]
-    if len(sweeps) > 1:
-        raise ValueError("--sweep takes one field. Run once for each.")
-    name, text = options.split_assignment("--sweep", sweeps[0])
-    ((field, values),) = fold_keys([(name, parse_value(f"[{text}]"))]).items()
-    if field in fields:
-        raise ValueError(f"{field} is in both --set and --sweep. Keep one.")
-    _warn_of_one_unit(field, values)
-    cases: list[Any] = []
-    for task in chosen:
-        for written in values:
-            case = options.choose_case(task, file, fields | {field: written}, **hooks)
-            dump = case.scenario.model_dump(mode="json")
-            value = dump.get(field, LIGHT_SPEED / case.scenario.wavelength)
-            case = case._replace(value=value if isinstance(value, int | float) else str(value))
-            if isinstance(written, str) and isinstance(value, int | float):
-                case = case._replace(written=as_written(written))
-            known = [(other[:3], other.own and other.own.name) for other in cases]
-            if (case[:3], case.own and case.own.name) not in known:
-                cases.append(case)
-    return field, cases

@@ -3,6 +3,7 @@
 import math
 import re
 import textwrap
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from lawn_gym.evaluation import distributions, plots
-from lawn_gym.evaluation.rows import ENDS, Record
+from lawn_gym.evaluation.rows import ENDS, Record, swept_values
 from lawn_gym.support.plots import COLUMN, FOR_PAPER, column_figure, legend_above, literal
 from lawn_gym.tasks import restore, world_of
 
@@ -125,11 +126,33 @@ def _frame_in_3d(axes: Any, top: float, labelled: bool) -> None:
 
 
 def _sweep(results: Record, summary: list[list[Record]], task: str) -> Drawn:
-    figure, part = column_figure(_HEIGHT), plots.swept(results, summary, task)
-    legend_above(figure, plots.draw_sweep(figure.subplots(), results, part))
+    """A grid has a panel for each value of its further names. The data has them all."""
+    parts = plots.parts_of(results, summary, task)
+    if len(parts) > plots.MOST_PANELS:
+        warnings.warn(
+            f"The figures show {plots.MOST_PANELS} of the grid's {len(parts)} panels. To see "
+            "more, sweep the name with the most values first.",
+            stacklevel=2,
+        )
+    count = min(len(parts), plots.MOST_PANELS)
+    columns = 1 if count <= 3 else 2
+    rows = math.ceil(count / columns)
+    figure, lines = column_figure(_HEIGHT if count == 1 else 0.4 + 1.25 * rows), dict[str, Any]()
+    panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
+    for axes, part in zip(panels, parts, strict=False):
+        lines |= plots.draw_sweep(axes, results, part)
+        if part.held:
+            figure.supxlabel(axes.get_xlabel(), size=8)
+            figure.supylabel(axes.get_ylabel(), size=8)
+            axes.set(title=literal(textwrap.fill(part.held, 52 // columns)), xlabel="", ylabel="")
+    for axes in panels[count:]:
+        axes.remove()
+        panels[count - columns].tick_params(labelbottom=True)
+    legend_above(figure, lines)
     records = [
-        {"policy": label, part.label: value, results["sweep"]: results["cases"][case]["value"]}
+        {"policy": label, part.label: value, **swept_values(results, results["cases"][case])}
         | {part.score + e: None if math.isnan(x) else x for e, x in zip(ENDS, band, strict=True)}
+        for part in parts
         for label, bands in part.bands.items()
         for case, value, band in zip(part.cases, part.values, bands.T.tolist(), strict=True)
     ]

@@ -9,11 +9,21 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from lawn_gym.evaluation.rows import ENDS, Record, group_runs, ranked_by
+from lawn_gym.evaluation.rows import (
+    ENDS,
+    Record,
+    group_runs,
+    ranked_by,
+    swept_names,
+    swept_texts,
+    swept_values,
+)
 from lawn_gym.settings.fields import unit_of
 from lawn_gym.support.checks import Array
 from lawn_gym.support.plots import COLOURS, line_style, literal, shortfall_axis
 from lawn_gym.tasks import restore, world_of
+
+MOST_PANELS = 12  # of a task's grid
 
 
 def finished(results: Record, case: int) -> dict[str, list[Record]]:
@@ -85,13 +95,14 @@ def paths(results: Record, case: int) -> Figure:
 
 
 class Swept(NamedTuple):
-    """One task's part of a sweep."""
+    """One task's part of a sweep along its first name, at one value of each other."""
 
     cases: list[int]  # in the order of their values
     values: list[Any]  # in the user's unit, if all were written in one
     label: str
     score: str  # the entry of a row that is plotted
     bands: dict[str, Array]  # for each policy, the score and its interval: (3, values)
+    held: str = ""  # the other names with their values
 
 
 def task_name(case: Record) -> str:
@@ -99,21 +110,43 @@ def task_name(case: Record) -> str:
 
 
 def swept(results: Record, summary: list[list[Record]], task: str) -> Swept:
-    field, cases = results["sweep"], results["cases"]
-    chosen = [i for i, case in enumerate(cases) if task_name(case) == task]
-    if not any(isinstance(cases[i]["value"], str) for i in chosen):
-        chosen.sort(key=lambda i: cases[i]["value"])
-    kind = world_of(cases[chosen[0]]["task"]).scenario_class
-    values, unit = [cases[i]["value"] for i in chosen], unit_of(kind, field)
-    numbers, units = zip(*(cases[i].get("written", (None, None)) for i in chosen), strict=True)
+    return parts_of(results, summary, task)[0]
+
+
+def lines_of(results: Record, task: str) -> dict[str, list[int]]:
+    """A task's cases in the order of the first swept name, by the values of the others."""
+    lines: dict[str, list[tuple[Any, int]]] = {}
+    for index, case in enumerate(results["cases"]):
+        if task_name(case) == task:
+            held = ", ".join(map(" = ".join, list(swept_texts(results, case).items())[1:]))
+            first = next(iter(swept_values(results, case).values()), 0)
+            lines.setdefault(held, []).append((first, index))
+    return {
+        held: [i for _, i in (line if any(type(v) is str for v, _ in line) else sorted(line))]
+        for held, line in lines.items()
+    }
+
+
+def parts_of(results: Record, summary: list[list[Record]], task: str) -> list[Swept]:
+    return [_part(results, summary, *line) for line in lines_of(results, task).items()]
+
+
+def _part(results: Record, summary: list[list[Record]], held: str, chosen: list[int]) -> Swept:
+    field, cases = swept_names(results)[0], [results["cases"][i] for i in chosen]
+    kind = world_of(cases[0]["task"]).scenario_class
+    values = [swept_values(results, case)[field] for case in cases]
+    unit = "" if "." in field else unit_of(kind, field)
+    written = (swept_values(results, case, "written")[field] or (None, None) for case in cases)
+    numbers, units = zip(*written, strict=True)
     if len(set(units)) == 1 and units[0]:
         values, unit = list(numbers), units[0]
     about = kind.model_fields[field].description if field in kind.model_fields else None
     # A description begins with the quantity's name, unless the field is a choice or a list.
     named = about and all(type(value) in (int, float) for value in values)
     name = re.split("[,:;]", about or "")[0]
-    name = name if named and not name.startswith("On ") else field.replace("_", " ").capitalize()
-    score = ranked_by(cases[chosen[0]])
+    if not named or name.startswith("On "):
+        name = field.rpartition(".")[2] if "." in field else field.replace("_", " ").capitalize()
+    score = ranked_by(cases[0])
     tables = [{row["policy"]: row for row in summary[i]} for i in chosen]
     bands = {
         label: np.array(
@@ -121,7 +154,7 @@ def swept(results: Record, summary: list[list[Record]], task: str) -> Swept:
         )
         for label in dict.fromkeys(label for table in tables for label in table)
     }
-    return Swept(chosen, values, literal(f"{name} ({unit})" if unit else name), score, bands)
+    return Swept(chosen, values, literal(f"{name} ({unit})" if unit else name), score, bands, held)
 
 
 def draw_sweep(axes: Any, results: Record, part: Swept, scale: Any = None) -> dict[str, Any]:
@@ -148,15 +181,15 @@ def draw_sweep(axes: Any, results: Record, part: Swept, scale: Any = None) -> di
 
 
 def sweep(results: Record, summary: list[list[Record]]) -> Figure:
-    tasks = list(dict.fromkeys(map(task_name, results["cases"])))
-    figure = Figure(figsize=(10, 3.8 * len(tasks)), layout="constrained")
+    tasks = dict.fromkeys(map(task_name, results["cases"]))
+    parts = [(t, part) for t in tasks for part in parts_of(results, summary, t)[:MOST_PANELS]]
+    figure = Figure(figsize=(10, 3.8 * len(parts)), layout="constrained")
     lines: dict[str, Any] = {}
-    for task, (plain, close) in zip(
-        tasks, figure.subplots(len(tasks), 2, squeeze=False), strict=True
+    for (task, part), (plain, close) in zip(
+        parts, figure.subplots(len(parts), 2, squeeze=False), strict=True
     ):
-        part = swept(results, summary, task)
         lines |= draw_sweep(plain, results, part)
-        plain.set_title(literal(task))
+        plain.set_title(literal(", ".join(filter(None, (task, part.held)))))
         if part.score == "capacity":
             ceilings = [results["cases"][i]["ceiling"] for i in part.cases]
             draw_sweep(close, results, part, functools.partial(_shortfall, ceilings))

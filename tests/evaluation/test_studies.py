@@ -2,11 +2,16 @@
 
 import json
 import sys
+from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 
 import lawn_gym
+from lawn_gym.evaluation import runner, statistics
+from tests.evaluation.test_figures import assert_fits_a_column
 
 MINE = """
 import numpy as np
@@ -21,6 +26,7 @@ class Drift:
 def bare(pace=0.0):
     return lambda seen: np.full(8, pace)
 """
+CITY, SMALL = "LAWN-City-v1", {"num_uavs": 2, "cell_size": 20, "duration": 1, "destinations": None}
 QUICK = "--set", "duration=0.2", "--episodes", 3, "--workers", 1
 
 
@@ -68,7 +74,73 @@ def test_settings_keep_rows_and_stored_jobs_apart(cli):
         ("--policy paced.py:make:env=1", "Unknown setting of make"),
         ("--policy paced.py:make:pace=1,pace=2", "twice"),
         ("--policy absent.py:make:pace=1", "absent.py does not exist"),
+        ("--policy paced.py:make --sweep pase=1,2", "Did you mean 'pace'"),
+        ("--policy paced.py:make:pace=1 --sweep pace=1,2", "Keep one"),
+        ("--policy a=hover --sweep a.pace=1,2", "no --policy with that label"),
+        ("--sweep num_uavs=1,2 --sweep num-uavs=3", "twice"),
+        ("--cities 0-3", "needs a task with a map"),
+        (f"--task {CITY} --cities 10", "first and last seed"),
+        (f"--task {CITY} --cities 5-3", "must hold city seeds"),
+        (f"--task {CITY} --cities 0-3 --sweep city_seed=1,2", "Keep one"),
     ],
 )
 def test_bad_studies_are_refused(refused, flags, words):
     assert words in refused("leaderboard", *flags.split(), "--workers", 1)
+
+
+def test_episodes_are_dealt_over_cities_and_each_gets_its_own_policy():
+    made = lawn_gym.policies.make("iws", gym.make(CITY, **SMALL))
+    policies = {"name": "iws", "object": made}
+    records = lawn_gym.evaluate(policies, CITY, episodes=5, seed=7, cities=[4, 2, 4], **SMALL)
+    assert [(r["city_seed"], r["seed"]) for r in records[:5]] == [
+        (2, 7),
+        (2, 8),
+        (2, 9),
+        (4, 10),
+        (4, 11),
+    ]
+    for record in records:
+        asked = {name: record[name] for name in ("seed", "city_seed")}
+        (alone,) = lawn_gym.evaluate("iws", CITY, episodes=1, **asked, **SMALL)
+        assert (record["capacity"], record["mean_reward"]) == (
+            alone["capacity"],
+            alone["mean_reward"],
+        )
+    few = lawn_gym.evaluate("hover", CITY, episodes=2, cities=range(10**9, 2**32), **SMALL)
+    assert [record["city_seed"] for record in few] == [10**9, 10**9 + 1]
+
+
+def test_a_rows_interval_is_paired_over_cities(cli):
+    flags = [f"--set={name}={value}" for name, value in SMALL.items()]
+    flags += "--task", CITY, "--policy", "hover", "--cities", "0-3", "--episodes", 12, "--out", "o"
+    rows = json.loads(cli("leaderboard", *flags, "--workers=1", "--json")[1])["rows"]
+    (row,) = (row for row in rows if row["policy"] == "hover")
+    means = pd.read_csv("o/episodes.csv").groupby(["policy", "city_seed"])["capacity"].mean()
+    expected = statistics.interval((means["hover"] - means["iws"]).to_numpy()[None])
+    assert (row["over_iws_low"], row["over_iws_high"]) == pytest.approx(expected)
+    assert json.loads(Path("o/results.json").read_text())["version"] == 2
+    assert cli("report", "o")[0] == 0
+
+
+@pytest.mark.parametrize("statistic", [np.mean, statistics.interquartile_mean])
+def test_an_interval_over_unequal_cities_covers(statistic, monkeypatch):
+    monkeypatch.setattr(statistics, "RESAMPLES", 300)
+    generator, cities = np.random.default_rng(0), np.arange(50) % 20
+    tables = generator.normal(0, 3, (300, 1, 20))[..., cities] + generator.normal(
+        0, 1, (300, 1, 50)
+    )
+    ends = np.array([statistics.city_interval(table, cities, statistic) for table in tables])
+    assert 0.91 <= np.mean(ends.prod(1) < 0) <= 0.98
+
+
+def test_a_grid_of_a_setting_and_a_field_flies_each_run_once(cli, monkeypatch):
+    played, play = [], runner.play
+    monkeypatch.setattr(runner, "play", lambda job: played.append(job) or play(job))
+    sweeps = "--sweep", "pace=0,0.5,1", "--sweep", "total_power=20dBm,30dBm"
+    assert cli("leaderboard", "--policy", "m=paced.py:make", *sweeps, *QUICK, "--out", "o")[0] == 0
+    assert len(played) == 6 + 2
+    data = pd.read_csv("o/figures/LAWN-v0-sweep.csv").query("policy == 'm'")
+    assert_fits_a_column(Path("o/figures/LAWN-v0-sweep.pdf"))
+    assert len(data) == 6
+    for pace, power, found in data[["policy.pace", "total_power", "capacity"]].to_numpy():
+        assert found == pytest.approx(capacity(pace, total_power=power))
