@@ -103,6 +103,7 @@ def test_results_1(cli, tmp_path, sample):
         kept = [column for column in then if not column.endswith(("_low", "_high"))]
         if name == "leaderboard.csv" and "tracking_rmse" in kept:  # It was a mean of roots.
             kept.remove("tracking_rmse")
+        now = now.replace("within 2ε", "kept", regex=True)  # One word stood for both.
         pd.testing.assert_frame_equal(now[kept], then[kept])
 
 

@@ -6,13 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from common import make_parser, markdown, report
-from lawn_gym.evaluation.statistics import audit
+from lawn_gym.evaluation.statistics import NEAR, audit
 from lawn_gym.support.checks import Array
 
 PAGE = "docs/audit.md"
 EPSILON, SLOTS = 1e-2, 50
 MULTIPLES = (1, 3, 10)
-VERDICTS = ("kept", "inconclusive", "broken")
+VERDICTS = ("kept", NEAR, "inconclusive", "broken")
 # Each episode's count of outages, from a generator, the true rate and the number of episodes.
 Pattern = Callable[[np.random.Generator, float, int], Array]
 

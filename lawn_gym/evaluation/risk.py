@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from lawn_gym.evaluation.statistics import LEAST_EPISODES, TOLERANCE, interval
+from lawn_gym.evaluation.statistics import LEAST_EPISODES, NEAR, TOLERANCE, interval
 from lawn_gym.support.checks import Array
 from lawn_gym.world.physics import Physics, State
 
@@ -18,7 +18,7 @@ TAILS = {"nees_tail_1e-2": 1e-2, "nees_tail_1e-3": 1e-3}
 # From the worst to the best.
 VERDICTS = (
     *("broken", "exceeded", "unknown", "filter in doubt"),
-    *("too few episodes", "inconclusive", "kept"),
+    *("too few episodes", "inconclusive", NEAR, "kept"),
 )
 # One slot in so many is judged, but no more links in an episode than about the second number.
 _STRIDE, _MOST_LINKS = 25, 200
@@ -56,6 +56,16 @@ class Tails:
         self.counts += nees[:, None] > self._quantiles
 
 
+def _count_objects(audit: dict[str, Any]) -> bool:
+    """Whether the count has met a rare fault, which the sampled slots can miss.
+
+    Among too few slots, one outage is already many times ε, so it takes more than chance gives.
+    """
+    if audit["verdict"] == "too few slots":
+        return bool(audit["outages"] > 1 and audit["chance"] < 0.01)
+    return bool(audit["rate"] > TOLERANCE * audit["epsilon"])
+
+
 def judge(
     risks: list[list[Any]], tails: Array, uavs: Array, audit: dict[str, Any]
 ) -> dict[str, Any]:
@@ -82,8 +92,7 @@ def judge(
         verdict = "filter in doubt" if heavy else "too few episodes"
     elif low > epsilon * (1 + 1e-9) or audit["verdict"] == "broken":
         verdict = "exceeded"
-    # The sampled slots can miss a rare fault that the count has met.
-    elif max(high, audit["rate"]) <= TOLERANCE * epsilon:
-        verdict = "kept"
+    elif high <= TOLERANCE * epsilon and not _count_objects(audit):
+        verdict = "kept" if high <= epsilon * (1 + 1e-9) else NEAR
     estimate = {"risk": float(means.mean()), "risk_low": low, "risk_high": high}
     return estimate | found | {"risk_verdict": verdict}

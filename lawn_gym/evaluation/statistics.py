@@ -13,9 +13,11 @@ RESAMPLES = 2000
 # An ε is judged once its slots would hold this many outages at the promised rate.
 EXPECTED_OUTAGES = 10
 LEAST_EPISODES = 10  # for a verdict, counted or computed
-# "kept" needs an upper bound on the rate, at this one-sided confidence, within this factor of ε.
+# "kept" needs an upper bound on the rate, at this one-sided confidence, of at most ε. A bound
+# within this factor of ε is NEAR.
 CONFIDENCE = 0.95
 TOLERANCE = 2.0
+NEAR = f"within {TOLERANCE:g}ε"
 
 
 def interquartile_mean(values: Array, axis: int | None = -1) -> Any:
@@ -100,26 +102,34 @@ def upper_bound(outages: Array, slots: int) -> float:
     return min(float(total) / (len(outages) * slots), 1.0)
 
 
+def _chance(outages: Array, expected: float) -> float:
+    """A bound on the chance of such counts, if each episode has at most the `expected` one.
+
+    Markov's inequality holds however outages cluster. It catches a small ε, whose few bad episodes
+    a bootstrap cannot tell from none.
+    """
+    if outages.mean() <= expected:
+        return 1.0
+    spread_out = stats.binom.sf(np.count_nonzero(outages) - 1, len(outages), min(expected, 1))
+    return float(min(spread_out, len(outages) * expected / outages.max()))
+
+
 def audit(outages: Array, slots: int, epsilon: float) -> dict[str, Any]:
     """Judge one ε from each episode's count of outages, out of `slots` slots in each."""
     episodes, rates = len(outages), outages / slots
     low, high = interval(rates[None]) if outages.any() else (None, None)
-    broken = False
-    if rates.mean() > epsilon:
-        # Markov's inequality bounds the chance of an episode's outages, however they cluster.
-        # It catches a small ε, whose few bad episodes a bootstrap cannot tell from none.
-        expected = slots * epsilon
-        spread_out = stats.binom.sf(np.count_nonzero(outages) - 1, episodes, min(expected, 1))
-        broken = min(spread_out, episodes * expected / outages.max()) < 0.001
-        if episodes >= LEAST_EPISODES and not broken:
-            bounds = _bootstrap((rates,), np.mean, episodes, 0.998).confidence_interval
-            broken = bounds.low > epsilon
+    chance = _chance(outages, slots * epsilon)
+    broken = chance < 0.001
+    if rates.mean() > epsilon and episodes >= LEAST_EPISODES and not broken:
+        broken = _bootstrap((rates,), np.mean, episodes, 0.998).confidence_interval.low > epsilon
     enough = episodes >= LEAST_EPISODES and episodes * slots * epsilon >= EXPECTED_OUTAGES - 1e-9
     bound = upper_bound(outages, slots)
     if broken or not enough:
         verdict = "broken" if broken else "too few slots"
+    elif max(bound, high or 0) <= epsilon:
+        verdict = "kept"
     else:
-        verdict = "kept" if bound <= TOLERANCE * epsilon else "inconclusive"
+        verdict = NEAR if bound <= TOLERANCE * epsilon else "inconclusive"
     return {
         "epsilon": epsilon,
         "slots": episodes * slots,
@@ -128,6 +138,7 @@ def audit(outages: Array, slots: int, epsilon: float) -> dict[str, Any]:
         "rate_low": low,
         "rate_high": high,
         "rate_bound": bound,
+        "chance": chance,
         "verdict": verdict,
     }
 
@@ -148,4 +159,6 @@ def overall(audits: list[dict[str, Any]]) -> str:
     for verdict in ("broken", "inconclusive"):
         if verdict in verdicts:
             return verdict
-    return "kept where judged" if len(verdicts) > 1 else verdicts.pop()
+    if not (judged := [verdict for verdict in (NEAR, "kept") if verdict in verdicts]):
+        return "too few slots"
+    return judged[0] + " where judged" * ("too few slots" in verdicts)

@@ -11,7 +11,7 @@ from lawn_gym.evaluation.episodes import CITY, NUMBERS
 from lawn_gym.evaluation.risk import TAILS
 from lawn_gym.evaluation.rows import ENDS, Record, ranked_by, swept_names, swept_values
 from lawn_gym.evaluation.seeds import EVALUATION
-from lawn_gym.evaluation.statistics import CONFIDENCE, EXPECTED_OUTAGES, TOLERANCE
+from lawn_gym.evaluation.statistics import CONFIDENCE, EXPECTED_OUTAGES, NEAR, TOLERANCE
 from lawn_gym.tasks import task_scenario, world_of
 from lawn_gym.world.interface import World
 
@@ -274,8 +274,8 @@ def _risk(rows: list[Record]) -> list[Table]:
         cells[-1] += [*(number(tail, ".2%") for tail in tails), Cell(row["risk_verdict"])]
     caption = (
         "Risk: the probability that a promise fails, over its ε, with 95% intervals. It is "
-        f"computed on a sample of the flown slots. Kept means that it is not shown to exceed 1, "
-        f"and that it and the counted rate are at most {TOLERANCE:g}. It trusts "
+        "computed on a sample of the flown slots. Kept means that its interval ends at or under "
+        "1, and that the counted outages show nothing worse. It trusts "
         "the filter, whose NEES should pass its two quantiles in 1% and 0.1% of the slots."
     )
     if any(row["risk_verdict"] == "unknown" for row in rows):
@@ -288,7 +288,7 @@ def _risk(rows: list[Record]) -> list[Table]:
 
 
 def _audit(rows: list[Record], axes: int) -> Table:
-    marks = {"kept": "", "inconclusive": " ~", "broken": " (!)", "too few slots": " ?"}
+    marks = {"kept": "", NEAR: " *", "inconclusive": " ~", "broken": " (!)", "too few slots": " ?"}
     epsilons = [audit["epsilon"] for audit in rows[0]["audit"]]
     cells = [
         [
@@ -303,8 +303,9 @@ def _audit(rows: list[Record], axes: int) -> Table:
         for row in rows
     ]
     caption = (
-        f"Counted outage rate at each promised ε. A rate without a mark is at most "
-        f"{TOLERANCE:g}ε with {CONFIDENCE:.0%} confidence. (!) marks an excess beyond chance, "
+        f"Counted outage rate at each promised ε. With {CONFIDENCE:.0%} confidence, a rate "
+        f"without a mark is at most ε, and one with * at most {TOLERANCE:g}ε. (!) marks an excess "
+        "beyond chance, "
         f"~ an inconclusive sample, and ? too few slots to judge: that takes {EXPECTED_OUTAGES}/ε. "
         f"An honest filter has a NEES of {axes}."
     )

@@ -47,7 +47,8 @@ def test_ten_episodes_judge_one_in_a_million(task, fields):
     [
         (0.2, 0.4, 0, "kept"),
         (1.0, 1.0, 0, "kept"),
-        (0.5, 1.5, 0, "kept"),
+        (0.5, 1.5, 0, "within 2ε"),
+        (0.2, 0.4, 1, "kept"),  # 67 ε, but no sample has less than one
         (1.1, 1.3, 0, "exceeded"),
         (1.5, 2.5, 0, "exceeded"),
         (2.1, 2.3, 0, "broken"),
@@ -60,6 +61,15 @@ def test_kept_never_stands_beside_an_excess(lowest, highest, outages, verdict):
     risks = [(1e-6 * np.linspace([lowest], [highest], 10)).tolist()]
     found = risk.judge(risks, np.zeros((1, 10, 1, 2)), np.array([True]), audit)
     assert found["risk_verdict"] == verdict
+
+
+def test_two_outages_where_half_a_one_is_due_leave_the_risk_its_verdict():
+    audit = statistics.audit(np.array([1, 1] + [0] * 98), 50, 1e-4)
+    risks = [np.linspace([0.7e-4], [0.9e-4], 100).tolist()]
+    assert (
+        risk.judge(risks, np.zeros((1, 100, 1, 2)), np.array([True]), audit)["risk_verdict"]
+        == "kept"
+    )
 
 
 def test_a_heavy_tail_withholds_the_good_word():

@@ -64,8 +64,9 @@ def test_audit_tolerates_bursts_at_the_promised_rate_and_catches_an_excess(quick
     "bad, epsilon, verdict",
     [
         ([], 1e-2, "kept"),
+        ([1] * 40, 1e-2, "kept"),
         ([], 1e-3, "inconclusive"),
-        ([1] * 80, 1e-2, "kept"),
+        ([1] * 90, 1e-2, "within 2ε"),
         ([40, 40], 1e-2, "inconclusive"),
         ([], 1e-4, "too few slots"),
         ([1], 1e-6, "too few slots"),
@@ -101,9 +102,9 @@ def test_the_bound_lies_above_the_rate_and_falls_with_more_of_the_same(counts):
 @pytest.mark.parametrize("pattern", verdicts.PATTERNS.values())
 def test_verdicts_seldom_err_on_clustered_outages(quick, pattern):
     honest, triple, tenfold = (verdicts.shares(pattern, m, 200, 100) for m in (1, 3, 10))
-    assert honest["broken"] <= 0.02 and honest["kept"] > 0
-    assert triple["kept"] <= 0.05
-    assert tenfold["kept"] == 0 and tenfold["broken"] > 0.95
+    assert honest["broken"] <= 0.02 and honest["kept"] + honest["within 2ε"] > 0
+    assert honest["kept"] <= 0.05 and triple["kept"] + triple["within 2ε"] <= 0.05
+    assert tenfold["kept"] + tenfold["within 2ε"] == 0 and tenfold["broken"] > 0.95
     rate = pattern(np.random.default_rng(1), 0.03, 50_000).mean() / verdicts.SLOTS
     assert rate == pytest.approx(0.03, rel=0.1)
 
@@ -113,6 +114,7 @@ def test_verdicts_seldom_err_on_clustered_outages(quick, pattern):
     [
         (["kept", "kept"], "kept"),
         (["kept", "too few slots"], "kept where judged"),
+        (["kept", "within 2ε"], "within 2ε"),
         (["kept", "inconclusive", "too few slots"], "inconclusive"),
         (["inconclusive", "broken"], "broken"),
         (["too few slots"], "too few slots"),
