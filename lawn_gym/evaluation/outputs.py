@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from lawn_gym.evaluation import figures, formats, plots, tables
+from lawn_gym.evaluation.looks import warn_of_twins
 from lawn_gym.evaluation.rows import Record, episode_records, summarise
 from lawn_gym.evaluation.runner import RESULTS_VERSION
 from lawn_gym.support.plots import figure_bytes, to_palette
@@ -102,6 +103,7 @@ def write_outputs(folder: Path, results: Record, summary: list[list[Record]]) ->
         "leaderboard.md": formats.to_markdown(sections),
         "leaderboard.tex": formats.to_latex(sections),
     }
+    warn_of_twins(run["label"] for run in results["runs"])
     sweep = plots.sweep(results, summary) if results["sweep"] else None
     if sweep:
         files |= {name: figure_bytes(sweep, name[-3:], dpi=200) for name in _SWEEP_PLOTS}

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from lawn_gym.evaluation.looks import curve_look, look_of
 from lawn_gym.evaluation.rows import (
     ENDS,
     Record,
@@ -20,7 +21,7 @@ from lawn_gym.evaluation.rows import (
 )
 from lawn_gym.settings.fields import unit_of
 from lawn_gym.support.checks import Array
-from lawn_gym.support.plots import COLOURS, line_style, literal, shortfall_axis
+from lawn_gym.support.plots import COLOURS, literal, shortfall_axis
 from lawn_gym.tasks import restore, world_of
 
 MOST_PANELS = 12  # of a task's grid
@@ -33,7 +34,7 @@ def finished(results: Record, case: int) -> dict[str, list[Record]]:
 
 def style_of(results: Record, label: str) -> dict[str, Any]:
     """A policy keeps its look in every figure."""
-    return line_style(list(dict.fromkeys(run["label"] for run in results["runs"])).index(label))
+    return curve_look(label)
 
 
 def _legend(figure: Figure, lines: dict[str, Any]) -> None:
@@ -164,10 +165,10 @@ def draw_sweep(axes: Any, results: Record, part: Swept, scale: Any = None) -> di
     x = values if numeric else list(range(len(values)))
     own = part.score != "capacity"
     for label, bands in part.bands.items():
-        style = style_of(results, label)
+        style = look_of(label)
         mean, low, high = scale(bands) if scale else bands / (1 if own else 1e6)
-        (lines[label],) = axes.plot(x, mean, marker="o", markersize=4, **style)
-        axes.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
+        (lines[label],) = axes.plot(x, mean, **style)
+        axes.fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
     name = part.score.replace("_", " ").capitalize() if own else "Mean smallest capacity (Mbit/s)"
     axes.set(xlabel=part.label, ylabel=name)
     axes.grid(alpha=0.3)

@@ -36,11 +36,12 @@ def column_figure(height: float) -> Figure:
 def legend_above(figure: Figure, lines: dict[str, Any]) -> None:
     """It makes a `column_figure` taller, so that it covers no line and shrinks no axes."""
     labels = [textwrap.fill(label, 48) for label in lines]
-    columns = min(max(56 // (min(max(map(len, labels)), 48) + 6), 1), len(labels))
+    columns = min(max(56 // (min(max(map(len, labels)), 48) + 8), 1), len(labels))
     rows = math.ceil(len(labels) / columns) + sum(label.count("\n") for label in labels)
     figure.set_figheight(figure.get_figheight() + 0.15 * rows)
     labels = [f" {literal(label)}" for label in labels]  # Else one that begins with _ is dropped.
     style: Any = {"frameon": False, "columnspacing": 1, "handletextpad": 0.2, "borderpad": 0}
+    style["handlelength"] = 3  # room for the dash on both sides of a marker
     figure.legend(list(lines.values()), labels, loc="outside upper center", ncols=columns, **style)
 
 

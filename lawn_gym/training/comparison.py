@@ -10,10 +10,11 @@ from matplotlib import rc_context
 from matplotlib.ticker import EngFormatter
 
 from lawn_gym.evaluation.formats import records_to_csv
+from lawn_gym.evaluation.looks import look_of
 from lawn_gym.evaluation.outputs import blaming_damage
 from lawn_gym.evaluation.rows import Record
 from lawn_gym.policies.checkpoint import RUN_VERSION
-from lawn_gym.support.plots import FOR_PAPER, column_figure, figure_bytes, legend_above, line_style
+from lawn_gym.support.plots import FOR_PAPER, column_figure, figure_bytes, legend_above
 from lawn_gym.support.storage import read_json, write_atomically
 from lawn_gym.tasks import restore
 from lawn_gym.training.curve import steps_label
@@ -37,18 +38,18 @@ def draw_curves(folders: Sequence[str], out: Path) -> tuple[Path, Path]:
     with rc_context(FOR_PAPER):
         figure, lines, records = column_figure(2.4), {}, list[Record]()
         axes = figure.subplots()
-        for index, (label, group) in enumerate(groups.items()):
-            band, style = _band(label, group, score), line_style(index)
+        for label, group in groups.items():
+            band, style = _band(label, group, score), look_of(label)
             named = label + (f" ({len(group)} runs)" if len(group) > 1 else "")
             steps, mean, low, high = band["steps"], *(band[score + end] / unit for end in _ENDS)
-            (lines[named],) = axes.plot(steps, mean, marker="." * (len(steps) == 1), **style)
+            (lines[named],) = axes.plot(steps, mean, markevery=-(-len(steps) // 8), **style)
             axes.fill_between(steps, low, high, color=style["color"], alpha=0.2, linewidth=0)
             records += [
                 {"label": label, "runs": len(group)} | dict(zip(band, point, strict=True))
                 for point in zip(*(values.tolist() for values in band.values()), strict=True)
             ]
         baseline = runs[0]["iws_objective"]["return"] if own else runs[0]["iws"]
-        lines["iws"] = axes.axhline(baseline / unit, color="black", linestyle=":", linewidth=1)
+        lines["iws"] = axes.axhline(baseline / unit, **look_of("iws"))
         records.append({"label": "iws", score: baseline})
         kinds = {steps_label(run["recipe"]) for run in runs}
         axes.set_xlabel(kinds.pop() if len(kinds) == 1 else "Moves of one UAV, or of the fleet")
