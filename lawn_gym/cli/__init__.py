@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from lawn_gym import __version__
-from lawn_gym.cli import benchmark, coverage, leaderboard, listings, record, render, train
+from lawn_gym.cli import benchmark, coverage, leaderboard, listings, plot, record, render, train
 from lawn_gym.cli.spelling import SPELL
 from lawn_gym.support.storage import writing
 
@@ -27,6 +27,7 @@ for _command in (
     leaderboard.report,
     listings.tasks,
     listings.scenario,
+    plot.plot,
     record.record,
     render.render,
     train.train,

@@ -2,15 +2,18 @@
 
 import json
 import sys
+import warnings
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import lawn_gym
-from lawn_gym.evaluation import runner, statistics
+from lawn_gym.evaluation import looks, outputs, plots, runner, statistics, trade_offs
 from tests.evaluation.test_figures import assert_fits_a_column
 
 MINE = """
@@ -144,3 +147,48 @@ def test_a_grid_of_a_setting_and_a_field_flies_each_run_once(cli, monkeypatch):
     assert len(data) == 6
     for pace, power, found in data[["policy.pace", "total_power", "capacity"]].to_numpy():
         assert found == pytest.approx(capacity(pace, total_power=power))
+
+
+def test_a_trade_off_has_the_means_and_marks_what_nothing_dominates(cli, refused):
+    Path("goal.py").write_text(
+        "def goal(info):\n    return {'reward': info['rate'], 'watts': info['power'].sum(1)}"
+    )
+    flags = "--policy", "m=paced.py:make", "--sweep", "total_power=1,2", "--sweep", "pace=0,1"
+    cli("leaderboard", *flags, *QUICK, "--objective", "goal.py:goal", "--out", "o")
+    assert "min:watts" in refused("plot", "o", "--x", "watts")
+    assert "Did you mean 'sum_rate'" in refused("plot", "o", "--x", "sumrate")
+    assert "would replace" in refused("plot", "o", "--x", "sum_rate", "--out", "o/episodes.pdf")
+    assert cli("plot", "o", "--x", "min:total_power")[0] == 0
+    assert_fits_a_column(Path("trade-off.pdf"))
+    data, rows = pd.read_csv("trade-off.csv"), pd.read_csv("o/leaderboard.csv")
+    both = data.merge(rows, on=["policy", "total_power", "policy.pace"])
+    assert len(both) == 8
+    for end in ("", "_low", "_high"):
+        np.testing.assert_allclose(both[f"capacity{end}_x"], both[f"capacity{end}_y"])
+    best = data.groupby("total_power")["capacity"].transform("max")
+    assert data["undominated"].tolist() == (data["capacity"] == best).tolist()
+    assert cli("plot", "o", "--x", "min:watts", "--out", "watts.png")[0] == 0
+    np.testing.assert_allclose(*pd.read_csv("watts.csv")[["watts", "total_power"]].to_numpy().T)
+
+
+@given(st.lists(st.tuples(st.integers(0, 4), st.integers(0, 4)), min_size=1, max_size=12))
+def test_the_front_is_that_of_a_scan_from_the_right(points):
+    front, highest = set(), -1
+    for x, y in sorted(set(points), reverse=True):
+        front |= {(x, y)} if y > highest else set()
+        highest = max(highest, y)
+    assert trade_offs.undominated(np.array(points)).tolist() == [p in front for p in points]
+
+
+def test_a_policy_keeps_its_look_beside_any_others(cli):
+    found = []
+    for others in ((), ("--policy", "a=random", "--policy", "ce")):
+        cli("leaderboard", *others, "--policy", "mine=hover", *QUICK, "--out", len(others))
+        figure = plots.over_time(outputs.read_results(Path(str(len(others)))), 0)
+        lines = figure.axes[0].lines[-2:]
+        found.append([(one.get_color(), one.get_marker(), one.get_linestyle()) for one in lines])
+    assert found[0] == found[1] and found[0][0] != found[0][1]
+    with warnings.catch_warnings(action="error"):
+        looks.warn_of_twins(lawn_gym.policies.catalogue.summaries())
+    with pytest.warns(UserWarning, match="look alike"):
+        looks.warn_of_twins(map(str, range(217)))
