@@ -111,7 +111,8 @@ class City(World):
             "Arrivals",
             ".1%",
             f"Arrivals end with the {{miss_position}} position within {ARRIVAL:g} m of the "
-            "destination.",
+            "destination. The autopilot brings every estimate there, so they measure the tracker "
+            "and hardly the policy.",
         ),
         MISS,
         Column(

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from lawn_gym.cli import options
-from lawn_gym.cli.printing import exit_if_failed, print_sections
+from lawn_gym.cli.printing import exit_if_failed, print_headline, print_sections
 from lawn_gym.evaluation.seeds import EVALUATION
 from lawn_gym.support.storage import owned, stamp
 
@@ -46,10 +46,11 @@ def leaderboard(
         str | None,
         Option(metavar="FIRST-LAST", help="City seeds to deal the episodes over, such as 0-9."),
     ] = None,
+    details: options.Details = False,
 ) -> None:
     """Rank policies on the same seeds; by default all that ship."""
     from lawn_gym.cli.sweeps import make_cases
-    from lawn_gym.evaluation import outputs, plan, rows, runner, sources, tables
+    from lawn_gym.evaluation import headline, outputs, plan, rows, runner, sources, tables
 
     seeds = plan.seed_range(seed, episodes)
     hooks = {"link": link, "tracker": tracker, "objective": objective}
@@ -81,8 +82,10 @@ def leaderboard(
         head = {name: results[name] for name in ("versions", "seeds", "reward", "sweep", "cases")}
         content = head | {"rows": [row for table in summary for row in table]}
         print(json.dumps(stamp("leaderboard", results["version"], content), indent=1))
-    else:
+    elif details:
         print_sections(sections)
+    else:
+        print_headline(headline.headline(results, summary))
     if kept:
         print(f"The earlier results.json is now in {kept}.", file=sys.stderr)
     if out:

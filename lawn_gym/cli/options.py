@@ -55,6 +55,7 @@ Results = Annotated[
     Option("--out", metavar="DIR", help="Write results and reports; resume from there."),
 ]
 Json = Annotated[bool, Option("--json", help="Print the rows as JSON.")]
+Details = Annotated[bool, Option("--details", help="Print every table, and not only the headline.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
 

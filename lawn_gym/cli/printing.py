@@ -12,30 +12,47 @@ from typer import Exit
 from lawn_gym.cli.spelling import fit
 
 
-def print_sections(sections: list[Any]) -> None:
-    console = Console(highlight=False, markup=False, emoji=False, soft_wrap=not sys.stdout.isatty())
+def _console() -> Console:
+    return Console(highlight=False, markup=False, emoji=False, soft_wrap=not sys.stdout.isatty())
+
+
+def _print_table(table: Any) -> None:
     # A narrow terminal wraps the lines itself; Rich would cut digits off.
     wide = Console(width=10_000, highlight=False)
 
     def shown(text: str) -> Text:
-        return Text(fit(text, console.encoding))  # before the columns are measured
+        return Text(fit(text, wide.encoding))  # before the columns are measured
 
+    grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    grid.collapse_padding = True
+    for column, text in enumerate(table.header):
+        grid.add_column(shown(text), justify="right" if table.is_numeric(column) else "left")
+    for row in table.rows:
+        marked = any(cell.text.endswith((" (!)", "unsafe)")) for cell in row)
+        grid.add_row(*(shown(cell.text) for cell in row), style="red" if marked else None)
+    wide.print(grid)
+
+
+def print_sections(sections: list[Any]) -> None:
+    console = _console()
     for section in sections:
         console.print(section.title, style="bold")
         console.print(section.about)
         for table in section.tables:
-            grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-            grid.collapse_padding = True
-            for column, text in enumerate(table.header):
-                grid.add_column(
-                    shown(text), justify="right" if table.is_numeric(column) else "left"
-                )
-            for row in table.rows:
-                style = "red" if row[0].text.endswith((" (!)", "unsafe)")) else None
-                grid.add_row(*(shown(cell.text) for cell in row), style=style)
             console.print(f"\n{table.caption}")
-            wide.print(grid)
+            _print_table(table)
         console.print()
+
+
+def print_headline(section: Any) -> None:
+    """The answer first, and then how to read it."""
+    console = _console()
+    console.print(section.title, style="bold")
+    for table in section.tables:
+        _print_table(table)
+        console.print(table.caption)
+    if section.about:
+        console.print(section.about)
 
 
 def exit_if_failed(sections: list[Any]) -> None:

@@ -16,6 +16,8 @@ from lawn_gym.tasks import task_scenario, world_of
 from lawn_gym.world.interface import World
 
 _AUDIT_COLUMNS = 6
+# A row is unsafe if a smaller share of its flights is free of breaches.
+SAFE_SHARE = 0.9
 ONE_RUN = "With one run, the interval is that of this one agent, and not of its training method."
 
 
@@ -117,7 +119,7 @@ def condensed(table: Table) -> Table:
     )
 
 
-def _name(row: Record) -> Cell:
+def row_name(row: Record) -> Cell:
     runs = f" ({row['runs']} runs)" if row["runs"] > 1 else ""
     broken = "broken" in (row["promise"], row.get("risk_verdict"))
     return Cell(row["policy"] + runs + (" (!)" if broken else ""))
@@ -171,7 +173,7 @@ def _objective(rows: list[Record]) -> Table:
     names = list(dict.fromkeys(name for row in rows for name in row[NUMBERS]))
     cells = [
         [
-            _name(row),
+            row_name(row),
             figure(row, "return"),
             figure({} if row["policy"] == "iws" else row, "return_over_iws", "+"),
             *(figure(row[NUMBERS].get(name, {}), "mean") for name in names),
@@ -197,7 +199,7 @@ def _watch(rows: list[Record], ranks: bool) -> Table:
     }
     cells = [
         [
-            _name(row),
+            row_name(row),
             figure(row, "mean_reward"),
             figure({} if row["policy"] == "iws" else row, "mean_reward_over_iws", "+"),
             *(number(row[name], form) for name, form in columns.values()),
@@ -216,7 +218,7 @@ def _scores(rows: list[Record], has_objective: bool) -> Table:
     paid = "slots" in rows[0] and not has_objective
     cells = [
         [
-            _name(row),
+            row_name(row),
             mbits(row, "capacity"),
             *([figure(row, "return"), number(row["slots"], ".4g")] if paid else []),
             mbits(row, "shortfall"),
@@ -241,7 +243,7 @@ def _tails(rows: list[Record], world: World) -> Table:
     caption = " ".join(["Wins are the episodes above iws.", *meanings])
     cells = [
         [
-            _name(row),
+            row_name(row),
             Cell("+ allocation" if "allocation" in row["controls"] else "positions"),
             mbits(row, "iqm"),
             mbits(row, "worst_tenth"),
@@ -270,7 +272,7 @@ def _risk(rows: list[Record]) -> list[Table]:
     for row in rows:
         audits, slots = row["audit"], [audit["slots"] for audit in row["audit"]]
         tails = (float(np.average([a[name] for a in audits], weights=slots)) for name in TAILS)
-        cells.append([_name(row), *map(over_epsilon, audits[:_AUDIT_COLUMNS])])
+        cells.append([row_name(row), *map(over_epsilon, audits[:_AUDIT_COLUMNS])])
         cells[-1] += [*(number(tail, ".2%") for tail in tails), Cell(row["risk_verdict"])]
     caption = (
         "Risk: the probability that a promise fails, over its ε, with 95% intervals. It is "
@@ -292,7 +294,7 @@ def _audit(rows: list[Record], axes: int) -> Table:
     epsilons = [audit["epsilon"] for audit in rows[0]["audit"]]
     cells = [
         [
-            _name(row),
+            row_name(row),
             *(
                 Cell((f"{a['rate']:.1e}" if a["rate"] else "0") + marks[a["verdict"]], a["rate"])
                 for a in row["audit"][:_AUDIT_COLUMNS]
