@@ -1,28 +1,31 @@
-"""Regenerate the benchmark's tables in docs/benchmark.md and the README.
+"""Regenerate the benchmark's stored episodes, and its tables in docs/benchmark.md and the README.
 
-Run it from the root of a clone. Each part keeps its results in a folder of its own, and the same
-command resumes it. The tables are made from all parts that are stored.
+Run it from the root of a clone. The same command resumes a part that was stopped.
 """
 
-import shutil
 from pathlib import Path
 from typing import Any
 
 import lawn_gym
-from common import RESULTS, ROOT, hardware, make_parser, report
+from common import RESULTS, ROOT, hardware, make_parser, markdown, report
 from lawn_gym.envs.threads import available_cores
 from lawn_gym.evaluation import executors, outputs, sources
-from lawn_gym.evaluation.benchmark import flying, protocol, scores
-from lawn_gym.evaluation.benchmark.report import STORED, overview
+from lawn_gym.evaluation.benchmark import flying, protocol, scores, stored
+from lawn_gym.evaluation.benchmark.protocol import REFERENCES, STANDARD, SUITES
+from lawn_gym.evaluation.benchmark.report import STORED, overview, summary_table
 from lawn_gym.evaluation.formats import markdown_table
-from lawn_gym.policies.catalogue import TRAINED
+from lawn_gym.evaluation.tables import Table, figure
 from lawn_gym.world.pilot import PERIOD
 from learning.manoeuvres import by_the_rule
 
 PAGE, FOLDER = "docs/benchmark.md", RESULTS / "benchmark"
 MODEM = {"evm": 0.035, "link_efficiency": 0.6}
-STANDARD = ("shipped", "agents", "honest", "effort")  # the parts with the tasks' own constants
-PARTS = (*STANDARD, "modem")
+# The parts beside the suites' own. They fly the standard suite, and do not ship.
+EXTRA = {
+    "rule": {"manoeuvres by rule": f"{Path(__file__).resolve().relative_to(ROOT.resolve())}:rule"},
+    "effort": {"mpc, ten times the effort": "mpc:rollouts=30000"},
+}
+PARTS = (*SUITES, *EXTRA, "modem")
 
 
 def rule(env: Any) -> Any:
@@ -34,60 +37,79 @@ def entrants(part: str) -> list[Any]:
     every = flying.shipped_entrants()
     if part == "modem":
         return [entrant for entrant in every if entrant.label != "sca"]  # It is by far the slowest.
-    if part in ("shipped", "agents"):  # Apart, so that a new training needs only the second.
-        return [e for e in every if (e.label in TRAINED) == (part == "agents")]
-    labelled = {
-        "honest": {
-            "manoeuvres by rule": f"{Path(__file__).resolve().relative_to(ROOT.resolve())}:rule",
-            "mpc at take-off only": "mpc:replan=false",
-        },
-        "effort": {"mpc, ten times the effort": "mpc:rollouts=30000"},
-    }
-    return [sources.enter(source, label) for label, source in labelled[part].items()]
+    if part in SUITES:
+        return [*every, sources.enter("mpc:replan=false", "mpc at take-off only")]
+    return [sources.enter(source, label) for label, source in EXTRA[part].items()]
 
 
-def fly(part: str, tasks: list[str] | None, workers: int) -> None:
-    references, fields = part == "references", MODEM if part == "modem" else {}
-    folder = ROOT / "runs" / "benchmark-references" if references else FOLDER / part
+def fly(part: str, tasks: list[str] | None, names: list[str] | None, workers: int) -> None:
+    """A suite's part is stored in the package. With `names`, only those are flown anew."""
+    ships, asked = part in SUITES, entrants(part)
+    folder = ROOT / "runs" / f"benchmark-{part}" if ships else FOLDER / part
+    if ships and names:
+        earlier = stored.read(part)
+        stored.write(
+            part, earlier | {"runs": [r for r in earlier["runs"] if r["source"] not in names]}
+        )
     with executors.working(None, workers, True) as working:
-        asked = [] if references else entrants(part), tasks, fields, None, False, folder
-        results = flying.fly(*asked, *working, shipped=not references)
+        results = flying.fly(
+            *(asked, None if ships else tasks, MODEM if part == "modem" else {}, None, False),
+            *(folder, *working, not ships or bool(names), part if ships else STANDARD),
+        )
     if failed := [run for run in results["runs"] if run["error"]]:
         raise SystemExit(f"{failed[0]['label']} on {failed[0]['task']}: {failed[0]['error']}")
-    if references:
-        shutil.copy(folder / "benchmark.json", flying.SHIPPED)
+    if ships:
+        stored.write(part, results)
 
 
-def table(*parts: str) -> str:
-    """The stored rows of these parts, which must share their references."""
-    stored = [FOLDER / part for part in parts if (FOLDER / part / "benchmark.json").exists()]
-    if not stored:
-        return ""
-    first, *others = (outputs.read_results(folder, STORED) for folder in stored)
-    added = [run for other in others for run in other["runs"] if not run.get("shipped")]
-    return markdown_table(overview(scores.summarise(first | {"runs": first["runs"] + added})))
+def rows_of(suite: str) -> list[dict[str, Any]]:
+    results = stored.read(suite)
+    for part in EXTRA if suite == STANDARD else ():
+        runs = outputs.read_results(FOLDER / part, STORED)["runs"]
+        results["runs"] += [run for run in runs if run["label"] not in REFERENCES]
+    return scores.summarise(results)
+
+
+def without(table: Table, *headers: str) -> str:
+    kept = [i for i, header in enumerate(table.header) if header not in headers]
+    rows = [[row[i] for i in kept] for row in table.rows]
+    return markdown_table(Table("", [table.header[i] for i in kept], rows))
+
+
+def side_by_side() -> str:
+    standard, live = (scores.summarise(stored.read(suite)) for suite in SUITES)
+    others = {row["policy"]: row for row in live}
+    lines = [
+        [
+            row["policy"],
+            *(figure(one, "score", most=1).text for one in (row, others[row["policy"]])),
+            f"{row['decision_time'] * 1e3:.2f}",
+        ]
+        for row in standard
+        if not row["unsafe"]
+    ]
+    return markdown(["Policy", "Standard suite", "Live suite", "A decision (ms)"], lines)
 
 
 def main() -> None:
     parser = make_parser(__doc__, PAGE)
-    parser.add_argument("--only", action="append", choices=(*PARTS, "references", "tables"))
+    parser.add_argument("--only", action="append", choices=(*PARTS, "tables"))
     parser.add_argument(
-        "--task", action="append", choices=protocol.EPISODES, help="for effort and modem"
+        "--task", action="append", choices=protocol.EPISODES, help="not for a suite"
     )
+    parser.add_argument("--policy", action="append", help="fly only this one of a suite anew")
     parser.add_argument("--workers", type=int, default=available_cores())
     arguments = parser.parse_args()
     for part in arguments.only or PARTS:
         if part != "tables":
-            fly(part, arguments.task if part in ("effort", "modem") else None, arguments.workers)
-    if scored := table(*STANDARD):
-        report(
-            PAGE, "scores", f"{scored}\n\nThe times are those of {hardware()}.", arguments.publish
-        )
-        report("README.md", "benchmark", scored, arguments.publish)
-    if scored := table("modem"):
-        settings = " and ".join(f"`{name}={value}`" for name, value in MODEM.items())
-        about = f"With a real modem, {settings}, and the references flown with it too:"
-        report(PAGE, "modem", f"{about}\n\n{scored}", arguments.publish)
+            fly(part, arguments.task, arguments.policy, arguments.workers)
+    for suite in SUITES:
+        table = without(summary_table(rows_of(suite)), "Over rival", "Rival")
+        report(PAGE, suite, f"{table}\n\nThe times are those of {hardware()}.", arguments.publish)
+    report("README.md", "benchmark", side_by_side(), arguments.publish)
+    rows = scores.summarise(outputs.read_results(FOLDER / "modem", STORED))
+    table = without(overview(rows), "No breach", "Arrivals", "Risk/ε", "ms")
+    report(PAGE, "modem", table, arguments.publish)
 
 
 if __name__ == "__main__":

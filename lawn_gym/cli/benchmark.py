@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from lawn_gym.cli import options
-from lawn_gym.cli.printing import exit_if_failed, print_sections
+from lawn_gym.cli.printing import exit_if_failed, print_headline, print_sections
 from lawn_gym.support.storage import stamp
 
 _SUMMARY_VERSION = 1
@@ -27,6 +27,13 @@ def benchmark(
     as_json: options.Json = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    suite: Annotated[
+        str, Option(metavar="standard|live", help="The live suite has a failure, and intruders.")
+    ] = "standard",
+    refly: Annotated[
+        bool, Option("--refly", help="Fly shipped policies, and do not take their stored episodes.")
+    ] = False,
+    details: options.Details = False,
 ) -> None:
     """Score policies on unseen cities; by default all that ship."""
     from lawn_gym.evaluation import sources
@@ -36,14 +43,18 @@ def benchmark(
     entrants = [sources.parse_entrant(text) for text in policies or ()]
     entrants = entrants or flying.shipped_entrants()
     with options.working(workers, scheduler) as working:
-        results = flying.fly(entrants, tasks, fields, allocation, fresh, out, *working)
+        asked = entrants, tasks, fields, allocation, fresh, out
+        results = flying.fly(*asked, *working, not refly, suite)
     rows = scores.summarise(results)
     sections = report.sections(results, rows)
     if as_json:
-        content = {name: results[name] for name in ("versions", *scores.SETUP)} | {"rows": rows}
+        names = "versions", "suite", *scores.SETUP
+        content = {name: results[name] for name in names if name in results} | {"rows": rows}
         print(json.dumps(stamp("benchmark rows", _SUMMARY_VERSION, content), indent=1))
-    else:
+    elif details:
         print_sections(sections)
+    else:
+        print_headline(report.headline(results, rows))
     if out:
         print(f"Wrote {out / 'benchmark.md'}, with the data beside it.", file=sys.stderr)
     exit_if_failed(sections)

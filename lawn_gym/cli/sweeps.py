@@ -84,7 +84,7 @@ def _read_axis(text: str, entrants: Sequence[sources.Entrant]) -> _Axis:
     setting = re.split("[.:]", name.strip())[-1]
     label, (field,) = name.strip().removesuffix(setting)[:-1], fold_keys([(name, None)])
     is_field = any(field in rules_of(world_of(task).scenario_class) for task in TASKS)
-    takers, known = [], set[str]()
+    takers, known = list[sources.Entrant](), set[str]()
     for entrant in () if is_field else entrants:
         if label in ("", "policy", entrant.label, entrant.label.rpartition(":")[0]):
             own = {one for task in TASKS for one in sources.settings_of(entrant, task)}

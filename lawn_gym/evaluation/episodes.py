@@ -53,11 +53,13 @@ class Job(NamedTuple):
     files: str = ""  # the fingerprint of the policy's
     own: OwnTask | None = None
     maps: dict[str, Any] | None = None  # so that a worker needs no map file
-    times_setup: bool = False  # whether its episodes get a `setup_time`
+    times_setup: bool = False  # whether its episodes get a `setup_time` and a `mean_reward`
 
     @property
     def columns(self) -> tuple[str, ...]:
-        columns = COLUMNS + world_of(self.task).totals + ("setup_time",) * self.times_setup
+        columns = (
+            COLUMNS + world_of(self.task).totals + ("setup_time", "mean_reward") * self.times_setup
+        )
         columns += (MEASURES,) * bool(world_of(self.task).meter())
         own = self.own
         if own and own.has_objective:
@@ -211,6 +213,7 @@ def _episode(job: Job, runner: EpisodeRunner, seed: int) -> tuple[dict[str, Any]
         "nees": float(sums["nees"].mean()) / slots,
         "decision_time": runner.seconds,
         "setup_time": runner.actor.making_time / len(job.seeds) + runner.reset_time,
+        "mean_reward": paid / slots,
         "miss": miss,
         "risk": sampler.means(),
         "nees_tails": tails.counts.tolist(),

@@ -197,7 +197,7 @@ def _row(results: Record, runs: list[Record], reference: list[Record] | None) ->
     mean, cities = functools.partial(mean_of, runs), runs[0]["episodes"].get(CITY)
     row |= ({"cities": len(case["cities"])} if cities else {}) | mean("capacity", capacity)
     ceiling = float(np.mean(_ceilings(case, runs[0]["episodes"]))) if cities else case["ceiling"]
-    row["shortfall"] = ceiling - row["capacity"]
+    row["shortfall"] = ceiling - float(capacity.mean())
     row |= with_interval("iqm", capacity, statistics.interquartile_mean, cities)
     row["worst_tenth"] = statistics.worst_tenth(capacity)
     if reference is not None:

@@ -14,6 +14,7 @@ from lawn_gym.evaluation.seeds import EVALUATION
 from lawn_gym.evaluation.statistics import CONFIDENCE, EXPECTED_OUTAGES, NEAR, TOLERANCE
 from lawn_gym.tasks import task_scenario, world_of
 from lawn_gym.world.interface import World
+from lawn_gym.world.scenario import default_epsilon
 
 _AUDIT_COLUMNS = 6
 # A row is unsafe if a smaller share of its flights is free of breaches.
@@ -50,6 +51,10 @@ def _brief(value: object) -> object:
 def case_title(results: Record, case: Record, swept: bool = True) -> str:
     plain = task_scenario(case["task"]).model_dump(mode="json")
     changes = {k: v for k, v in case["scenario"].items() if plain.get(k) != v}
+    if "num_uavs" in changes and changes.get("epsilon") == list(
+        default_epsilon(changes["num_uavs"])
+    ):
+        del changes["epsilon"]  # It only follows the fleet's size.
     changes |= swept_values(results, case) if swept else {}
     for name in [CITY] * ("cities" in case) + ([] if swept else swept_names(results)):
         changes.pop("wavelength" if name == "carrier_frequency" else name, None)

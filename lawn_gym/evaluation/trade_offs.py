@@ -136,15 +136,15 @@ def _figure(series: dict[tuple[str, str], list[Record]], named: dict[str, Axis])
         (mean, low, high), look = np.array(ends, float) / units, look_of(label)
         (key[label],) = axes.plot(*mean.T, **look)
         bars = np.nan_to_num([mean - low, high - mean]).clip(0).transpose(2, 0, 1)
-        style = {"ecolor": look["color"], "elinewidth": 0.5, "alpha": 0.7}
-        axes.errorbar(*mean.T, bars[1], bars[0], "none", **style)
+        style: Any = {"ecolor": look["color"], "elinewidth": 0.5, "alpha": 0.7}
+        axes.errorbar(mean[:, 0], mean[:, 1], bars[1], bars[0], "none", **style)
         if any(free := [point.get("undominated", False) for point in line]):
             key["not dominated"] = axes.scatter(*mean[free].T, **_FRONT)
         notes = [point["note"] * bool(np.ptp(mean, axis=0).any()) for point in line]
         notes[-1] += f"\n{textwrap.fill(held, 24)}" * bool(held)
         for note, place in zip(notes, mean, strict=True):
             text = literal(note.strip())
-            axes.annotate(text, place, (5, 4), textcoords="offset points", size=6)
+            axes.annotate(text, place, (5, -5), textcoords="offset points", size=6, va="top")
     x, y = (literal(axis.label) for axis in named.values())
     axes.set(xlabel=x, ylabel=y)
     axes.margins(0.1)

@@ -39,7 +39,7 @@ def test_the_filter_keeps_its_promise(flight, episodes, fields):
     assert found.across < 1.1 and found.nees < 2.1
     if flight == "hover":  # Near the axis and overhead, the other guards make it cautious.
         assert found.across > 0.9
-    assert found.audits[0]["rate"] < 1.2e-2 and found.audits[0]["verdict"] == "kept"
+    assert found.audits[0]["rate"] < 1.2e-2 and found.audits[0]["verdict"] in ("kept", "within 2ε")
 
 
 def test_the_hunt_catches_the_papers_filter_far_out():

@@ -28,10 +28,10 @@ def test_leaderboard_ranks_the_shipped_policies(cli):
         for line in out.splitlines()
         if line.split()[:1] and line.split()[0] in POLICIES
     ]
-    scores = [float(row[1]) for row in rows[: len(rows) // 4]]
+    scores = [float(row[1]) for row in rows]
     assert {row[0] for row in rows} == set(POLICIES) - {"straight-line"}
     assert status == 0 and scores == sorted(scores, reverse=True)
-    assert "not evaluation seeds" in out and "too few slots" in out
+    assert "not evaluation seeds" in out and "too few episodes" in out
 
 
 def test_one_flag_takes_several_names(cli):
@@ -55,7 +55,7 @@ def test_output_in_a_legacy_code_page(encoding, tmp_path, monkeypatch):
     assert "probability, epsilon" in redirect("site.toml", "scenario")
     assert lawn_gym.Scenario.from_file(tmp_path / "site.toml") == lawn_gym.Scenario()
     one = "--policy", "iws", "--episodes", "1", "--workers", "1"
-    table = redirect("table.txt", "leaderboard", *one, *SHORT)
+    table = redirect("table.txt", "leaderboard", "--details", *one, *SHORT)
     assert "\\" not in table and ("ε=0.01" if encoding == "cp936" else "epsilon=0.01") in table
 
 

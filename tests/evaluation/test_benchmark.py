@@ -1,6 +1,7 @@
 """The benchmark: its shipped references, its score and interval, and its command."""
 
 import json
+from itertools import product
 
 import gymnasium as gym
 import numpy as np
@@ -8,15 +9,16 @@ import pytest
 
 import lawn_gym
 from lawn_gym.evaluation import outputs, statistics
-from lawn_gym.evaluation.benchmark import flying, protocol, report, scores
+from lawn_gym.evaluation.benchmark import flying, protocol, report, scores, stored
 from lawn_gym.policies.network import Network
 
-CITY, FLEET = "LAWN-City-v1", "LAWN-CityFleet-v1"
+CITY, FLEET, WATCH = "LAWN-City-v1", "LAWN-CityFleet-v1", "LAWN-CityWatch-v1"
 
 
 @pytest.fixture(scope="module")
 def shipped():
-    return outputs.read_results(flying.SHIPPED, report.STORED)
+    results = stored.read("standard")
+    return results | {"runs": [r for r in results["runs"] if r["label"] in protocol.REFERENCES]}
 
 
 @pytest.fixture
@@ -26,34 +28,97 @@ def two_cities(shipped, monkeypatch, tmp_path):
     for run in runs:
         count = 2 * protocol.EPISODES[run["task"]]
         run["episodes"] = {name: values[:count] for name, values in run["episodes"].items()}
-    outputs.store_results(tmp_path / "shipped", shipped | {"runs": runs}, report.STORED)
-    monkeypatch.setattr(flying, "SHIPPED", tmp_path / "shipped")
+    monkeypatch.setattr(stored, "FOLDER", tmp_path / "shipped")
+    stored.write("standard", shipped | {"runs": runs})
     monkeypatch.setattr(protocol, "FIXED", protocol.Draw(*(part[:2] for part in protocol.FIXED)))
     return {(run["label"], run["task"]): run["episodes"] for run in runs}
 
 
-def test_the_references_follow_the_protocol(shipped):
-    assert (shipped["protocol"], shipped["changes"]) == (protocol.VERSION, {})
-    assert shipped["cities"] == protocol.FIXED.cities == list(range(10**9, 10**9 + 20))
-    assert len(shipped["runs"]) == 8
-    for run in shipped["runs"]:
-        count = 1 if run["task"] == FLEET else 3
-        seeds = [first + i for first in protocol.FIXED.first_seeds for i in range(count)]
+STORED = [*(entrant.name for entrant in flying.shipped_entrants()), "mpc:replan=false"]
+
+
+@pytest.mark.parametrize("suite", protocol.SUITES)
+def test_the_stored_episodes_follow_the_protocol(suite):
+    results, episodes = stored.read(suite), protocol.SUITES[suite].episodes
+    assert (results["protocol"], results["changes"]) == (protocol.VERSION, {})
+    assert results["cities"] == protocol.FIXED.cities == list(range(10**9, 10**9 + 20))
+    assert sorted((run["source"], run["task"]) for run in results["runs"]) == sorted(
+        product(STORED, episodes)
+    )
+    for run in results["runs"]:
+        firsts, count = protocol.draw_fixed(suite).first_seeds, episodes[run["task"]]
+        seeds = [first + i for first in firsts for i in range(count)]
         assert run["episodes"]["seed"] == seeds == sorted(set(seeds))
 
 
 @pytest.mark.parametrize(
-    "policy, task, place",
-    [*(("iws", task, -1) for task in protocol.EPISODES), ("mpc", CITY, 31)],
+    "suite, policy, task",
+    [
+        *(("standard", "iws", task) for task in protocol.EPISODES),
+        *(("live", policy, WATCH) for policy in STORED),
+        *(("live", policy, "LAWN-CityFailure-v1") for policy in ("iws", "mpc")),
+        ("standard", "mpc", CITY),
+    ],
 )
-def test_a_reference_flies_as_it_was_shipped(shipped, policy, task, place):
-    (run,) = (run for run in shipped["runs"] if (run["label"], run["task"]) == (policy, task))
-    stored = {name: values[place] for name, values in run["episodes"].items()}
-    (flown,) = lawn_gym.evaluate(
-        policy, task, episodes=1, seed=stored["seed"], city_seed=stored["city_seed"]
+def test_a_policy_flies_as_it_was_stored(suite, policy, task):
+    (run,) = (r for r in stored.read(suite)["runs"] if (r["source"], r["task"]) == (policy, task))
+    kept = {name: values[-1] for name, values in run["episodes"].items()}
+    asked = {name: kept[name] for name in ("seed", "city_seed")}
+    (flown,), measure = (
+        lawn_gym.evaluate(policy, task, episodes=1, **asked),
+        protocol.SUITES[suite].measure,
     )
-    # Both have repeated to the last digit, on processors with and without AVX-512.
-    assert flown["capacity"] == pytest.approx(stored["capacity"], rel=1e-9)
+    # A solver's or a network's last digit can differ between processors, and then a flight parts.
+    exact = policy != "sca" and not policy.startswith("ppo")
+    assert flown[measure] == pytest.approx(kept[measure], rel=1e-9 if exact else 0.1)
+
+
+def test_stored_rows_need_no_flight_and_meet_their_best_rival(cli, monkeypatch, tmp_path):
+    monkeypatch.setattr("lawn_gym.evaluation.runner.play", None)
+    rows = {row["policy"]: row for row in lawn_gym.benchmark({"a": "sca", "b": "ce"})}
+    assert list(rows) == ["a", "mpc", "iws", "b"] and all(row["stored"] for row in rows.values())
+    assert (rows["a"]["rival"], rows["b"]["rival"]) == ("mpc", "sca")
+    assert rows["b"]["over_rival"] == pytest.approx(rows["b"]["score"] - rows["a"]["score"])
+    assert rows["a"]["over_rival_low"] == pytest.approx(rows["a"]["score_low"] - 100)
+    _, out, said = cli("benchmark", "--policy", "ce", "--workers", 1, "--out", tmp_path)
+    assert len((out + said).splitlines()) <= 3 + 6 and "ce (stored)" in out and " sca" in out
+    assert (
+        "Arrivals" not in out and "Arrivals" in cli("benchmark", "--policy", "ce", "--details")[1]
+    )
+
+
+def test_a_flag_flies_stored_rows_again(two_cities):
+    kept, flown = (lawn_gym.benchmark("iws", tasks=CITY, refly=on)[1] for on in (False, True))
+    assert ("stored" in kept, "stored" in flown) == (True, False)
+    assert kept[f"capacity_on_{CITY}"] == pytest.approx(flown[f"capacity_on_{CITY}"])
+
+
+def test_the_live_suite_scores_the_reward_and_keeps_its_own_folder(two_cities, refused, tmp_path):
+    small = {"duration": 2, "destinations": None, "num_uavs": 2, "cell_size": 20}
+    rows = lawn_gym.benchmark("hover", suite="live", fresh=True, tasks=WATCH, out=tmp_path, **small)
+    (row,) = (row for row in rows if row["policy"] == "hover")
+    flown = [
+        record["mean_reward"]
+        for city, seed in zip(row["cities"], row["first_seeds"], strict=True)
+        for record in lawn_gym.evaluate(
+            "hover", WATCH, episodes=8, seed=seed, city_seed=city, **small
+        )
+    ]
+    assert (row["suite"], row[f"mean_reward_on_{WATCH}"]) == ("live", pytest.approx(np.mean(flown)))
+    for name in ("benchmark.json", "draw.json"):
+        assert "holds the suite 'live'" in refused("benchmark", "--workers", 1, "--out", tmp_path)
+        (tmp_path / name).unlink()
+
+
+def test_a_live_score_is_that_of_the_mean_rewards():
+    runs = stored.read("live")["runs"]
+    means = {(r["source"], r["task"]): np.mean(r["episodes"]["mean_reward"]) for r in runs}
+    own, low, high = (
+        np.array([means[name, task] for task in protocol.SUITES["live"].episodes])
+        for name in ("hover", "iws", "mpc")
+    )
+    score = lawn_gym.benchmark("hover", suite="live")[-1]["score"]
+    assert score == pytest.approx(100 * np.mean((own - low) / (high - low)))
 
 
 @pytest.mark.parametrize("runs", [1, 4])
@@ -154,6 +219,8 @@ def test_a_fresh_draw_is_new_recorded_and_kept(two_cities, tmp_path):
     [
         (("--policy", "mpc=hover"), "belongs to the baseline"),
         (("--task", "LAWN-v0"), "task of the benchmark"),
+        (("--task", WATCH), "belongs to the suite 'live'"),
+        (("--suite", "life"), "Unknown suite"),
         (("--set", "city_seed=1"), "chooses the city_seed"),
     ],
 )

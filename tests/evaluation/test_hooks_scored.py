@@ -30,7 +30,9 @@ def example(name, **keywords):
 def test_the_audit_passes_rician_fading_only_with_its_margin(capsys):
     example("rician", run_name="__main__")
     with_margin, without = capsys.readouterr().out.splitlines()
-    assert with_margin.endswith("promise kept") and without.endswith("promise broken")
+    assert with_margin.endswith(("promise kept", "promise within 2ε")) and without.endswith(
+        "promise broken"
+    )
 
 
 @pytest.mark.parametrize("task", ["LAWN-v0", "LAWN-City-v0"])

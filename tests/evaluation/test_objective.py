@@ -54,7 +54,9 @@ def test_rows_are_ranked_by_the_return(cli, tmp_path):
     board = "--policy", "hover", "--episodes", 3, "--workers", 1, "--set", "duration=0.4"
     status, out, _ = cli("leaderboard", *board, "--objective", NAME, "--out", tmp_path)
     assert status == 0
-    assert "still plan for the smallest capacity" in out
+    assert "still plan for the smallest capacity" in (tmp_path / "leaderboard.md").read_text(
+        "utf-8"
+    )
     assert out.index("\nhover") < out.index("\niws")
     first, second = lawn_gym.evaluate("hover", episodes=3, summary=True, objective=NAME, **SHORT)
     assert (first["policy"], first["capacity"] < second["capacity"]) == ("hover", True)

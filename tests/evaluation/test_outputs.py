@@ -94,7 +94,7 @@ def test_report_rebuilds_every_output_from_the_json(cli, folder, tmp_path):
 @pytest.mark.parametrize(
     "text, message",
     [
-        ('{"format": "lawn-gym results", "version": 2}', "Upgrade lawn-gym"),
+        ('{"format": "lawn-gym results", "version": 3}', "Upgrade lawn-gym"),
         ("[1]", "not a lawn-gym results file"),
     ],
 )

@@ -63,7 +63,7 @@ def test_audit_tolerates_bursts_at_the_promised_rate_and_catches_an_excess(quick
 @pytest.mark.parametrize(
     "bad, epsilon, verdict",
     [
-        ([], 1e-2, "kept"),
+        ([], 1e-2, "within 2ε"),  # One episode in 200 might yet fail as a whole.
         ([1] * 40, 1e-2, "kept"),
         ([], 1e-3, "inconclusive"),
         ([1] * 90, 1e-2, "within 2ε"),

@@ -192,3 +192,13 @@ def test_a_policy_keeps_its_look_beside_any_others(cli):
         looks.warn_of_twins(lawn_gym.policies.catalogue.summaries())
     with pytest.warns(UserWarning, match="look alike"):
         looks.warn_of_twins(map(str, range(217)))
+
+
+def test_the_answer_is_one_table_with_its_marks(cli):
+    flags = "--task", CITY, "--policy", "straight-line", "--policy", "m=paced.py:make"
+    _, out, said = cli(
+        "leaderboard", *flags, "--sweep", "pace=0,1", "--episodes", 2, "--workers", 1, "--out", "o"
+    )
+    assert len((out + said).splitlines()) <= 4 + 6 and out.count(" iws ") == 1 + 1
+    assert "straight-line (unsafe)" in out and "Arrivals" not in out
+    assert "measure the tracker" in Path("o/leaderboard.md").read_text("utf-8")

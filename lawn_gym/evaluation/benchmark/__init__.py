@@ -12,7 +12,9 @@ from lawn_gym.support.checks import switch
 def benchmark(
     policy: Any,
     *,
+    suite: str = "standard",
     fresh: bool = False,
+    refly: bool = False,
     tasks: Sequence[str] | None = None,
     allocation: str | None = None,
     out: str | PathLike[str] | None = None,
@@ -21,16 +23,20 @@ def benchmark(
     progress: bool = False,
     **fields: Any,
 ) -> list[dict[str, Any]]:
-    """Fly the four `-v1` tasks on 20 test cities, and return the rows, the best first.
+    """Fly a suite of `-v1` tasks on 20 test cities, and return the rows, the best first.
 
     A row's `score` is 0 at `iws` and 100 at `mpc`, which have rows too. Each task has columns of
     its own, such as "score_on_LAWN-City-v1", or "error_on_LAWN-City-v1" if the policy failed there.
+    `over_rival` is the paired lead over the best other shipped policy, which `rival` names.
 
     Args:
         policy: as for `evaluate`, and so are `executor`, `workers` and `progress`. A policy that
             needs the map must be a class or a factory, so that it is made anew in each city.
+        suite: "standard" for the four tasks that never change in mid-flight, or "live" for those
+            with a failure and with intruders.
+        refly: whether to fly shipped policies too, and not take their stored episodes.
         fresh: whether to draw new cities and seeds. The rows list them.
-        tasks: only these of the four. The rows then have no mean.
+        tasks: only these of the suite. The rows then have no mean.
         allocation: "agent" if the policy also shares out power and bandwidth.
         out: a folder for the results and tables. A policy that is given by name resumes from it.
         **fields: other constants for every task, on which the references are flown anew.
@@ -43,8 +49,9 @@ def benchmark(
     from lawn_gym.evaluation.benchmark import flying, scores
 
     entrants, folder = plan.entrants_of(policy), None if out is None else Path(out).expanduser()
-    fresh = switch("fresh", fresh)
+    fresh, shipped = switch("fresh", fresh), not switch("refly", refly)
     tasks = [tasks] if isinstance(tasks, str) else tasks
     with executors.working(executor, workers, progress) as working:
-        results = flying.fly(entrants, tasks, fields, allocation, fresh, folder, *working)
+        asked = entrants, tasks, fields, allocation, fresh, folder
+        results = flying.fly(*asked, *working, shipped, suite)
     return [scores.flatten(results, row) for row in scores.summarise(results)]

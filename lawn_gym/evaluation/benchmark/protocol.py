@@ -4,6 +4,7 @@ import random
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from lawn_gym import moved
 from lawn_gym.envs.cities import TEST_CITIES
 from lawn_gym.evaluation.seeds import EVALUATION
 from lawn_gym.tasks import resolve_task, task_scenario
@@ -18,9 +19,29 @@ EPISODES = {
 }
 # The policies that score 0 and 100.
 REFERENCES = ("iws", "mpc")
-# A row is unsafe if a smaller share of its flights is free of breaches.
-SAFE_SHARE = 0.9
-_MOST_EPISODES = max(EPISODES.values())
+
+__getattr__ = moved.names(__name__, SAFE_SHARE="evaluation.tables")
+
+
+class Suite(NamedTuple):
+    episodes: Mapping[str, int]
+    measure: str  # the entry of an episode that is scored
+
+    @property
+    def first_seeds(self) -> range:
+        """So far apart that no two cities share an episode's seed."""
+        return EVALUATION[:: max(self.episodes.values())]
+
+
+STANDARD = "standard"
+SUITES = {
+    STANDARD: Suite(EPISODES, "capacity"),
+    "live": Suite({"LAWN-CityFailure-v1": 8, "LAWN-CityWatch-v1": 8}, "mean_reward"),
+}
+
+
+def suite_of(results: Mapping[str, Any]) -> Suite:
+    return SUITES[results.get("suite", STANDARD)]
 
 
 class Draw(NamedTuple):
@@ -28,18 +49,22 @@ class Draw(NamedTuple):
     first_seeds: list[int]  # of each city's episodes
 
 
-# The first 20 test cities, since no task refuses one of them. No two share an episode's seed.
-FIXED = Draw(list(TEST_CITIES[:20]), list(EVALUATION[::_MOST_EPISODES][:20]))
+# The first 20 test cities, since no task refuses one of them.
+FIXED = Draw(list(TEST_CITIES[:20]), list(SUITES[STANDARD].first_seeds[:20]))
 
 
-def draw_fresh() -> Draw:
+def draw_fixed(suite: str = STANDARD) -> Draw:
+    return Draw(FIXED.cities, list(SUITES[suite].first_seeds[: len(FIXED.cities)]))
+
+
+def draw_fresh(suite: str = STANDARD) -> Draw:
     """Other test cities and seeds, from the system's randomness, which no policy can seed."""
     generator, count, cities = random.SystemRandom(), len(FIXED.cities), list[int]()
     while len(cities) < count:
         city = generator.choice(TEST_CITIES[count:])
         if city not in cities and _can_be_flown(city):
             cities.append(city)
-    return Draw(cities, generator.sample(EVALUATION[::_MOST_EPISODES][count:-1], count))
+    return Draw(cities, generator.sample(SUITES[suite].first_seeds[count:-1], count))
 
 
 def scenario_of(task: str, city: int, fields: Mapping[str, Any]) -> Any:
