@@ -1,6 +1,5 @@
 """`lawn-gym train`."""
 
-import re
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -20,7 +19,10 @@ def train(
     task: options.Task = None,
     algo: Annotated[
         str | None,
-        Option(metavar="NAME", help="ppo (the default), sac, td3, ppo-guided or ppo-manoeuvres."),
+        Option(
+            metavar="NAME",
+            help="ppo (the default), sac, td3, ppo-guided, ppo-manoeuvres or ppo-scratch.",
+        ),
     ] = None,
     steps: Annotated[
         int | None, options.count("Transitions to learn from; UAV-steps for a shared network.")
@@ -44,9 +46,15 @@ def train(
     """Train an agent with Stable-Baselines3."""
     require_extra("train", "stable_baselines3", "tensorboard")
     from lawn_gym.training import run
-    from lawn_gym.training.recipe import read_recipe, read_written
+    from lawn_gym.training.recipe import default_task, read_recipe, read_written
 
-    flags = {"algo": algo, "steps": steps, "seed": seed, "shared": shared, "cities": options.read_cities(cities)}
+    flags = {
+        "algo": algo,
+        "steps": steps,
+        "seed": seed,
+        "shared": shared,
+        "cities": options.read_cities(cities),
+    }
     given = {name: value for name, value in flags.items() if value is not None}
     stored = run.stored_settings(out) if resume else None
     was = {"id": DEFAULT_TASK}
@@ -57,7 +65,7 @@ def train(
         task,
         file,
         options.read_changes(changes),
-        read_written(recipe_file).get("task", was["id"]),
+        default_task(read_written(recipe_file) | ({"algo": algo} if algo else {}), was["id"]),
         link=link or was.get("link"),
         tracker=tracker or was.get("tracker"),
         objective=objective or was.get("objective"),
@@ -97,5 +105,3 @@ def _progress(point: dict[str, Any], record: dict[str, Any]) -> str:
         return f"{head} return {point['return']:9.5g} {gain:+9.4g} over iws{numbers}"
     gain = (point["capacity"] - record["iws"]) / 1e6
     return f"{head} {point['capacity'] / 1e6:8.2f} Mbit/s {gain:+8.2f} over iws"
-
-

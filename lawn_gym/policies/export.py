@@ -10,7 +10,7 @@ from lawn_gym.policies.network import GuidedNetwork, Network, RayScorer, Scorer
 def export(model: Any, recipe: dict[str, Any], origin: dict[str, Any]) -> Network:
     """The model's deterministic policy."""
     modules: list[Any]
-    if recipe["algo"] in ("ppo-manoeuvres", "ppo-guided"):
+    if recipe["algo"] in ("ppo-manoeuvres", "ppo-scratch", "ppo-guided"):
         scoring, nothing = model.policy.mlp_extractor, torch.nn.Identity()
         modules, last = [scoring.rule, nothing, *scoring.context, *scoring.scorer], "none"
         modules += [nothing, *scoring.height] if recipe["algo"] == "ppo-guided" else []
@@ -32,6 +32,6 @@ def export(model: Any, recipe: dict[str, Any], origin: dict[str, Any]) -> Networ
         if recipe["algo"] == "ppo-guided":
             return RayScorer(layers, True, False, origin, period, model.policy.rays)
         return GuidedNetwork(layers, True, False, origin, period)
-    if recipe["algo"] == "ppo-manoeuvres":
+    if recipe["algo"] in ("ppo-manoeuvres", "ppo-scratch"):
         return Scorer(layers, True, False, origin, model.policy.period)
     return Network(layers, recipe["shared"], recipe["folded"], origin)

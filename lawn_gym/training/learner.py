@@ -15,7 +15,9 @@ from lawn_gym.envs.own import OwnTask
 from lawn_gym.support.checks import choose, whole
 from lawn_gym.training.batches import make_batch
 from lawn_gym.training.holding import VectorHold
-from lawn_gym.training.recipe import GUIDED, HYPERPARAMETERS, MANOEUVRES, Recipe
+from lawn_gym.training.mix import MixedStreams
+from lawn_gym.training.natural import NaturalPPO
+from lawn_gym.training.recipe import GUIDED, HYPERPARAMETERS, MANOEUVRES, SCRATCH, Recipe
 from lawn_gym.training.scoring import RayPolicy, ScoringPolicy
 from lawn_gym.training.turns import TurnPPO, TurnStreams
 from lawn_gym.training.variety import training_scenarios
@@ -25,13 +27,15 @@ from lawn_gym.wrappers import VectorFoldSymmetry, VectorGuided, VectorShapedRewa
 
 ALGORITHMS: dict[str, Any] = {
     **{"ppo": sb3.PPO, "sac": sb3.SAC, "td3": sb3.TD3},
-    **{MANOEUVRES: TurnPPO, GUIDED: sb3.PPO},
+    **{MANOEUVRES: TurnPPO, GUIDED: sb3.PPO, SCRATCH: NaturalPPO},
 }
 # The recipe has fields of its own for these, or the export could not follow them.
 _RESERVED = {"policy", "env", "policy_kwargs", "seed", "device", "tensorboard_log", "use_sde"}
 
 
 def make_streams(recipe: Recipe, scenario: BaseScenario, own: OwnTask | None = None) -> BatchVecEnv:
+    if recipe.algo == SCRATCH:
+        return MixedStreams(recipe, scenario, own)
     copies = max(recipe.streams // scenario.num_uavs, 1) if recipe.shared else recipe.streams
     scenarios = training_scenarios(recipe, scenario, copies)
     batch = make_batch(recipe, scenarios, copies, own)
@@ -51,9 +55,16 @@ def make_streams(recipe: Recipe, scenario: BaseScenario, own: OwnTask | None = N
     return BatchVecEnv(batch, per_uav=recipe.shared, offset=-best)
 
 
+def _parameters(algorithm: Any) -> dict[str, inspect.Parameter]:
+    """Its keywords, with those that it passes on to PPO."""
+    own = inspect.signature(algorithm).parameters
+    named = {name: p for name, p in own.items() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+    return named if len(named) == len(own) else _parameters(sb3.PPO) | named
+
+
 def make_model(recipe: Recipe, streams: BatchVecEnv) -> Any:
     algorithm = ALGORITHMS[recipe.algo]
-    parameters = inspect.signature(algorithm).parameters
+    parameters = _parameters(algorithm)
     allowed = [name for name in parameters if name not in _RESERVED and name[0] != "_"]
     if isinstance(streams, TurnStreams):  # Its rollout is an episode.
         allowed.remove("n_steps")
@@ -77,7 +88,8 @@ def make_model(recipe: Recipe, streams: BatchVecEnv) -> Any:
     kind: Any = "MlpPolicy"
     if isinstance(streams, TurnStreams):
         # Long manoeuvres teach more, and short ones fly better.
-        network |= {"sizes": (streams.pilot.own, streams.pilot.each), "period": streams.period / 2}
+        period = streams.period / (4 if recipe.algo == SCRATCH else 2)
+        network |= {"sizes": (streams.pilot.own, streams.pilot.each), "period": period}
         kind, settings["n_steps"] = ScoringPolicy, streams.turns
         settings["batch_size"] = _divisor(streams.turns * streams.num_envs, settings["batch_size"])
     if recipe.algo == GUIDED:
@@ -88,7 +100,9 @@ def make_model(recipe: Recipe, streams: BatchVecEnv) -> Any:
         model = algorithm(kind, streams, device="cpu", **settings)
     except (AssertionError, TypeError) as error:
         raise ValueError(f"hyperparameters: {recipe.algo} refuses them: {error}") from None
-    if isinstance(streams, TurnStreams):
+    if recipe.algo == SCRATCH:  # Small scores try all manoeuvres alike.
+        model.policy.mlp_extractor.rule.weight.data *= 0.01
+    elif isinstance(streams, TurnStreams):
         rule = torch.tensor(streams.pilot.rule[None]) / recipe.exploration
         model.policy.mlp_extractor.rule.weight.data[:] = rule
     if recipe.algo == "ppo" and recipe.folded:
@@ -109,7 +123,7 @@ def anneal(model: Any, recipe: Recipe) -> None:
 
     The library asks the schedule when they end, which would leave the last update a rate of 0.
     """
-    usual = inspect.signature(type(model)).parameters["learning_rate"].default
+    usual = _parameters(type(model))["learning_rate"].default
     rate = (HYPERPARAMETERS[recipe.algo] | recipe.hyperparameters).get("learning_rate", usual)
     slots = model.n_steps if hasattr(model, "rollout_buffer") else model.train_freq.frequency
     last = rate * min(slots * model.n_envs / recipe.steps, 1.0)

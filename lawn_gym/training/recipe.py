@@ -13,13 +13,20 @@ from lawn_gym.support.checks import choose, rounded_count, unknown
 from lawn_gym.tasks import DEFAULT_TASK, TASKS, task_scenario, world_of
 from lawn_gym.world.scenario import SOURCE_FILE, BaseScenario
 
-MANOEUVRES, GUIDED = "ppo-manoeuvres", "ppo-guided"
+MANOEUVRES, GUIDED, SCRATCH = "ppo-manoeuvres", "ppo-guided", "ppo-scratch"
+SCRATCH_TASK = "LAWN-City-v1"
 # Its defaults, in place of a world's, and the fields that mean nothing to it.
 _OF_MANOEUVRES = {
     **{"algo": MANOEUVRES, "steps": 300_000, "hold": 12, "streams": 384, "folded": False},
     **{"layers": [64, 32], "activation": "relu", "exploration": 0.5, "evaluations": 6},
 }
 _NOT_OF_MANOEUVRES = ("guided", "shared", "folded", "margin", "first_move")
+_OF_SCRATCH = {
+    **_OF_MANOEUVRES,
+    **{"algo": SCRATCH, "steps": 1_000_000, "hold": 24, "streams": 108, "exploration": 1.0},
+    **{"evaluations": 8, "evaluation_episodes": 16},
+    "vary": {"city_seed": {"from": 1000, "to": 9999}},
+}
 # The same for guided flight, and what its scorer of rays adds.
 _OF_GUIDED = {
     **{"guided": True, "steps": 1_000_000, "hold": 10, "streams": 768, "folded": False},
@@ -44,6 +51,10 @@ HYPERPARAMETERS: dict[str, dict[str, Any]] = {
         **{"gamma": 1.0, "gae_lambda": 0.7, "learning_rate": 1.5e-3},
         **{"batch_size": 1040, "n_epochs": 3},
     },
+    SCRATCH: {
+        **{"gamma": 1.0, "gae_lambda": 0.6, "learning_rate": 5e-4},
+        **{"batch_size": 1224, "n_epochs": 2, "natural_kl": 0.15},
+    },
     GUIDED: {
         **{"gamma": 0.99, "gae_lambda": 0.8, "learning_rate": 1e-3},
         **{"n_steps": 25, "batch_size": 1920, "n_epochs": 3},
@@ -61,7 +72,7 @@ class Recipe(BaseModel):
     version: Literal[1] = 1
     task: str = DEFAULT_TASK
     allocation: Literal["max-min", "agent"] = "max-min"
-    algo: Literal["ppo", "sac", "td3", "ppo-manoeuvres", "ppo-guided"] = "ppo"
+    algo: Literal["ppo", "sac", "td3", "ppo-manoeuvres", "ppo-guided", "ppo-scratch"] = "ppo"
     steps: int = Field(2_560_000, ge=1, le=10**12)
     seed: int = Field(0, ge=0, lt=2**32)
     guided: bool = False
@@ -90,6 +101,12 @@ def read_written(path: Path | None) -> dict[str, Any]:
     return read_document(path) if path else {}
 
 
+def default_task(fields: Mapping[str, Any], usual: str = DEFAULT_TASK) -> Any:
+    """The task that a recipe's fields name, or else that of their method."""
+    is_scratch = str(fields.get("algo")).strip().lower() == SCRATCH
+    return fields.get("task", SCRATCH_TASK if is_scratch and usual == DEFAULT_TASK else usual)
+
+
 def read_recipe(
     path: Path | None,
     changes: dict[str, Any],
@@ -109,9 +126,12 @@ def read_recipe(
         for name in fields:
             if name not in Recipe.model_fields:
                 raise unknown("recipe field", name, Recipe.model_fields)
+        fields |= {"task": default_task(fields)} if fields.get("algo") == SCRATCH else {}
         usual = world_of(task := choose("task", fields.get("task", DEFAULT_TASK), TASKS)).recipe
         if fields.get("algo") == MANOEUVRES:
             usual = _for_manoeuvres(fields, usual)
+        elif fields.get("algo") == SCRATCH:
+            usual = _for_scratch(fields, task, scenario, own)
         elif fields.get("algo") == GUIDED or fields.get("guided") is True:
             usual = _for_guided(fields, usual)
         chosen = set() if set(fields) == set(Recipe.model_fields) else set(fields)  # or stored
@@ -130,7 +150,7 @@ def read_recipe(
         algo = str(written.get("algo", world_of(task).recipe.get("algo", "ppo"))).strip().lower()
         if written.get("hyperparameters") and algo != recipe.algo:
             raise ValueError(f"its hyperparameters are for {algo}. Edit it, or leave out --algo.")
-        if scenario and scenario.layout.senses and recipe.algo in (MANOEUVRES, GUIDED):
+        if scenario and scenario.layout.senses and recipe.algo in (MANOEUVRES, GUIDED, SCRATCH):
             raise ValueError(
                 f'{recipe.algo} only steers, so leave out sensing="agent". To learn the shares, '
                 "use ppo, perhaps with guided = true."
@@ -155,6 +175,16 @@ def _for_manoeuvres(fields: dict[str, Any], usual: Mapping[str, Any]) -> dict[st
     """The defaults of `ppo-manoeuvres`, which keeps only a world's variety."""
     _refuse_changes(fields, _NOT_OF_MANOEUVRES, _OF_MANOEUVRES, MANOEUVRES)
     return _OF_MANOEUVRES | {"vary": usual.get("vary", {})}
+
+
+def _for_scratch(
+    fields: dict[str, Any], task: str, scenario: BaseScenario | None, own: OwnTask | None
+) -> dict[str, Any]:
+    """It learns on all the -v1 tasks, unless the run has a task or a scenario of its own."""
+    _refuse_changes(fields, (*_NOT_OF_MANOEUVRES, "exploration"), _OF_SCRATCH, SCRATCH)
+    if own or task != SCRATCH_TASK or scenario not in (None, task_scenario(task)):
+        return _OF_SCRATCH
+    return _OF_SCRATCH | {"scenarios": [{"base": name} for name in TASKS if name.endswith("-v1")]}
 
 
 def _for_guided(fields: dict[str, Any], usual: Mapping[str, Any]) -> dict[str, Any]:
@@ -200,7 +230,7 @@ def _with_defaults(
     if fields.get("algo", algo) == algo and isinstance(own, dict):
         fields = fields | {"hyperparameters": dict(tuned) | own}
     # The world's variety must not override a scenario or a field that the user chose.
-    if "scenarios" in fields or fields.get("cities") is not None:
+    if ("scenarios" in fields and algo != SCRATCH) or fields.get("cities") is not None:
         defaults.pop("vary", None)
     elif scenario is not None and "vary" in defaults:
         plain = task_scenario(task)

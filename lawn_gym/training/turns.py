@@ -24,15 +24,19 @@ class _Ledger(VectorWrapper):
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
         self.without: Any = None
+        self.credit: Any = None  # If set, it gives all of each UAV's reward.
         self._entry = reward_entry(env)
         self.earned = np.zeros((env.num_envs, common(env, "num_uavs")))
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         ceilings = terms_of(self).ceilings[:, None]
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        self.earned += uav_rewards(info, self._entry) if self._entry else rewards[:, None]
+        last = info.get("final_info", info)
+        if self.credit:
+            self.earned += self.credit(last, ceilings)
+        else:
+            self.earned += uav_rewards(info, self._entry) if self._entry else rewards[:, None]
         if self.without:
-            last = info.get("final_info", info)
             paid = last["tracked"].mean(1, keepdims=True) if "tracked" in last else 1
             self.earned -= paid * np.minimum(self.without(last) / ceilings, 1)
         return observations, rewards, terminated, truncated, info

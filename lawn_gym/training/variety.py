@@ -40,7 +40,7 @@ def _choose(recipe: Recipe, scenario: BaseScenario, copies: int) -> list[BaseSce
             f"scenarios: {len(recipe.scenarios)} need as many copies, but {recipe.streams} "
             f"streams make {copies}. Raise streams."
         )
-    listed = [_listed(recipe, scenario, entry) for entry in recipe.scenarios] or [scenario]
+    listed = listed_scenarios(recipe, scenario)
     if not recipe.vary:
         return listed
     generator = np.random.default_rng(recipe.seed)
@@ -55,6 +55,10 @@ def _choose(recipe: Recipe, scenario: BaseScenario, copies: int) -> list[BaseSce
         ]
     except ValueError as error:
         raise ValueError(f"vary: {error}") from None
+
+
+def listed_scenarios(recipe: Recipe, scenario: BaseScenario) -> list[BaseScenario]:
+    return [_listed(recipe, scenario, entry) for entry in recipe.scenarios] or [scenario]
 
 
 def _listed(recipe: Recipe, scenario: BaseScenario, entry: dict[str, Any]) -> BaseScenario:

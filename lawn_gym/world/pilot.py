@@ -124,6 +124,11 @@ class Pilot(Policy):
         """About what the fleet would have earned in a slot without each UAV, (n, K) in bit/s."""
         raise NotImplementedError
 
+    @staticmethod
+    def credit(info: Mapping[str, Array], ceilings: Array) -> Array:
+        """What each UAV adds to a slot's reward, with its beam and its own breaches, (n, K)."""
+        raise NotImplementedError
+
     def _situate(self, blocks: Array) -> Array:
         """Note where the fleets are, and return the slots that each has flown."""
         raise NotImplementedError

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lawn_gym.city.manoeuvres import features, forecast, repertoire
-from lawn_gym.city.manoeuvres.credit import fill_without
+from lawn_gym.city.manoeuvres.credit import fill_without, without_beam
 from lawn_gym.city.navigation.situation import SITUATION
 from lawn_gym.city.navigation.survey import attach_survey
 from lawn_gym.city.policies import rollout
@@ -60,6 +60,15 @@ class CityPilot(Pilot, CityPolicy):
         out = np.empty(info["station"].shape)
         fill_without(info["station"], info["outage_capacity"], info["bandwidth"], out)
         return out
+
+    @staticmethod
+    def credit(info: Mapping[str, Array], ceilings: Array) -> Array:
+        kept = (
+            np.minimum(info["outage_capacity"].min(1, keepdims=True) / ceilings, 1)
+            * ~info["breach"]
+        )
+        tracked = info["tracked"].mean(1, keepdims=True) if "tracked" in info else 1
+        return tracked * (kept - np.minimum(without_beam(info) / ceilings, 1))
 
     def _prepare(self) -> None:
         super()._prepare()
