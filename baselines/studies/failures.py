@@ -13,7 +13,7 @@ from lawn_gym.support.checks import Array
 from studies import scripts, unseen
 from studies.city import estimate
 
-PAGE, TASK = "docs/failures.md", "LAWN-CityFailure-v1"
+PAGE, TASK = "docs/sensing.md", "LAWN-CityFailure-v1"
 BALANCED = {"handover": "balanced"}
 # By label: a policy, its settings, and fields of the scenario.
 ROWS: dict[str, tuple[Any, dict, dict]] = {

@@ -16,7 +16,7 @@ from lawn_gym.support.checks import Array
 from lawn_gym.support.plots import COLOURS, FOR_PAPER, column_figure
 from studies import unseen
 
-PAGE, TASK = "docs/intruders.md", "LAWN-CityWatch-v1"
+PAGE, TASK = "docs/sensing.md", "LAWN-CityWatch-v1"
 FIGURE = ROOT / "docs" / "figures" / "intruders.png"
 POLICIES = ("iws", "mpc", "ppo-manoeuvres", "ppo-guided")
 SHARES = {"fixed": (0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5), "spare": (0.05,)}

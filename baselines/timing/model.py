@@ -10,7 +10,7 @@ import numpy as np
 import lawn_gym
 from common import hardware, make_parser, markdown, report
 
-PAGE = "docs/planning.md"
+PAGE = "docs/extending.md"
 TASKS = ("LAWN-City-v1", "LAWN-City-v0", "LAWN-Delivery-v0")
 COPIES, SLOTS, SEQUENCES, TURNS = 1024, 20, 16, 3
 

@@ -17,6 +17,7 @@ from lawn_gym.city.manoeuvres.repertoire import ALONG, LEFT
 from lawn_gym.city.views.ground import SHADOW, draw_site
 from lawn_gym.support.plots import COLOURS, to_palette
 from lawn_gym.tasks import TASKS
+from task_rows import is_replaced
 
 FOLDER = Path(__file__).resolve().parents[1] / "figures"
 BLUE, ORANGE = "#0072b2", "#d55e00"
@@ -152,7 +153,7 @@ def flights(task: str, figure: Figure) -> None:
 
 FIGURES: dict[str, Callable[[Figure], None]] = {
     **{draw.__name__: draw for draw in (slot, panels, shadow, bounds, manoeuvres)},
-    **{task: partial(flights, task) for task in TASKS},
+    **{task: partial(flights, task) for task in TASKS if not is_replaced(task)},
 }
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ BLOCKS: dict[str, dict[str, Callable[[], str]]] = {
         "cell": partial(task_rows.of_world, Scenario),
     },
     "fields": {"city": reference.city_fields, "cell": reference.cell_fields},
-    "commands": {"commands": reference.commands},
+    "reference": {"commands": reference.commands},
 }
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, get_args, get_origin
 
@@ -53,14 +54,14 @@ def _fields(model: Any, names: Iterable[str]) -> str:
             default += f" ({_written(10 * math.log10(value) + 30)} {_DECIBELS[unit]})"
         unit = unit.replace("2", "²").replace("3", "³")
         meaning = model.model_fields[name].description
-        rows.append([f"`{name}`", meaning, unit, default, _range(model, name)])
-    return table(["Field", "Meaning", "Unit", "Default", "Range"], rows)
+        rows.append([f"`{name}`", meaning, default, f"{_range(model, name)} {unit}".strip()])
+    return table(["Field", "Meaning", "Default", "Range and unit"], rows)
 
 
 def _range(model: Any, name: str) -> str:
     rule, kind = rules_of(model)[name], model.model_fields[name].annotation
     if "low" in rule:
-        return f"{_written(rule['low'])} to {_written(rule['high'])}"
+        return f"{_written(rule['low'])}…{_written(rule['high'])}"
     choices = (True, False) if kind is bool else get_args(kind) * (get_origin(kind) is Literal)
     return ", ".join(map(_written, choices))
 
@@ -93,10 +94,20 @@ def _changes(model: Any) -> str:
 def commands() -> str:
     group: Any = typer.main.get_command(cli._app)
     named = {f"lawn-gym {name}": command for name, command in sorted(group.commands.items())}
-    parts = []
-    for name, command in ({"lawn-gym": group} | named).items():
+    commands, rows = {"lawn-gym": group} | named, {}
+    for name, command in commands.items():
         context = command.make_context(name, [], resilient_parsing=True)
         records = (parameter.get_help_record(context) for parameter in command.params)
-        rows = [[f"`{flag.split(' <')[0]}`", " ".join(text.split())] for flag, text in records]
-        parts += [f"## {name}", command.help, table(["Argument", "Meaning"], rows)]
+        rows[name] = [
+            (f"`{flag.split(' <')[0]}`", " ".join(text.split())) for flag, text in records
+        ]
+    counts, header = Counter(row for own in rows.values() for row in own), ["Argument", "Meaning"]
+    parts = ["### Shared options", table(header, (row for row in counts if counts[row] > 1))]
+    for name, own in rows.items():
+        shared = ", ".join(f"`{row[0].strip('`').split()[0]}`" for row in own if counts[row] > 1)
+        parts += [
+            f"### {name}",
+            commands[name].help + f" It takes the shared {shared}." * bool(shared),
+        ]
+        parts += [table(header, (row for row in own if counts[row] == 1))]
     return "\n\n".join(parts)

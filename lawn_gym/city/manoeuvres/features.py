@@ -1,4 +1,4 @@
-"""The view of the UAV whose turn it is. docs/manoeuvres.md gives the table."""
+"""The view of the UAV whose turn it is. docs/guided.md gives the table."""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""One intruder and its track in plain NumPy, from docs/intruders.md and the simulator's noise."""
+"""One intruder and its track in plain NumPy, from docs/sensing.md and the simulator's noise."""
 
 import numpy as np
 

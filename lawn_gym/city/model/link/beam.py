@@ -1,7 +1,7 @@
 """The quality that a beam keeps with a given probability, by IWS across the beam.
 
 Within the confidence ellipsoid the true quality is at least peak·(1 − loss), where the loss is a
-convex quadratic of the whitened error across the beam. See docs/city-bound.md.
+convex quadratic of the whitened error across the beam. See docs/city-model.md.
 """
 
 import math

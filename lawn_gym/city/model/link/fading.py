@@ -2,7 +2,7 @@
 
 With F the fade's distribution, a link of quality B·peak fails at q with probability E[F(q/B)].
 F(q/B) is at most F(q)·B^(−s), where s is the steepest slope of ln F over ln q, and for a Gaussian
-error E[B^(−s)] has a bound in closed form. See docs/city-bound.md.
+error E[B^(−s)] has a bound in closed form. See docs/city-model.md.
 """
 
 import functools
