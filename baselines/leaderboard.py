@@ -24,6 +24,13 @@ def headline(folder: Path) -> str:
     return markdown(["Task", "Ceiling", *(f"`{name}`" for name in HEADLINE)], lines)
 
 
+def paper_row(folder: Path) -> str:
+    """The paper's four schemes on its own task, beside our agent."""
+    scores = {row["policy"]: row["capacity"] / 1e6 for row in summarise(read_results(folder))[0]}
+    names = "r-max", "pcrb-min", "ce", "iws", "ppo"
+    return markdown([f"`{name}`" for name in names], [[f"{scores[name]:.2f}" for name in names]])
+
+
 def run_leaderboard(tasks: Iterable[str], episodes: int, folder: Path, *more: str) -> None:
     command = ["leaderboard", f"--episodes={episodes}", f"--out={folder}", *more]
     if status := cli.main(command + [f"--task={task}" for task in tasks]):
@@ -37,6 +44,7 @@ def main() -> None:
     arguments = parser.parse_args()
     run_leaderboard(TASKS, arguments.episodes, arguments.out)
     report(PAGE, "headline", headline(arguments.out), arguments.publish)
+    report("README.md", "paper", paper_row(arguments.out), arguments.publish)
 
 
 if __name__ == "__main__":

@@ -67,13 +67,16 @@ def main() -> None:
         content = {"versions": versions(), "data": plain(data[experiment])}
         write_json(arguments.out / f"{experiment}.json", stamp("figure", 1, content), indent=None)
     rows = [[key, claim.text, *claim.judge(data)] for key, claim in CLAIMS.items()]
-    table = markdown(["", "Claim", "Measured", "Verdict"], rows)
+    header = ["", "Claim", "Measured", "Verdict"]
+    print(markdown(header, rows))
+    # The page gives the figures only where a claim falls short.
+    table = markdown(header, [[*row[:2], row[2] * (row[3] != "holds"), row[3]] for row in rows])
     report(PAGE, "claims", f"Flights use {arguments.seeds} seeds.\n\n{table}", arguments.publish)
     by_noise = {
         noise: data if noise == "-80 dBm" else experiments.flights(arguments.seeds, noise)
         for noise in NOISES
     }
-    report(PAGE, "noise", noise_table(by_noise), arguments.publish)
+    print(noise_table(by_noise))
 
 
 if __name__ == "__main__":

@@ -217,11 +217,12 @@ def main() -> None:
         tables = {arguments.world: tables[arguments.world]}
     if arguments.against:
         tables = {"release": lambda repeats: release_rows(arguments.against, repeats)}
+    publish = arguments.publish and not arguments.against
     software = f"Python {platform.python_version()} and numba {metadata.version('numba')}"
     for name, measure in tables.items():
         rows = measure(arguments.repeats)
         table = markdown(["Measure", "Result"], [line[:2] for line in rows])
-        report(PAGE, name, f"On {hardware()}, with {software}:\n\n{table}", arguments.publish)
+        report(PAGE, name, f"On {hardware()}, with {software}:\n\n{table}", publish)
         for measured, _, target, met in rows:
             if target:
                 print(f"{measured}: the target is {target}. Met: {met}")

@@ -1,6 +1,7 @@
 import json
 import re
 import subprocess
+from pathlib import Path
 
 import pytest
 import typer
@@ -45,7 +46,7 @@ def test_the_study_runs_with_commands_alone(two_cities, cli, tmp_path, monkeypat
         status, out, _ = cli(*line.split(), *["--workers=1"] * (not line.startswith("plot")))
         printed.append((status, len(out.splitlines())))
 
-    names = {"command": command, "TASK": "LAWN-City-v1", "EPISODES": 2}
+    names = {"command": command, "TASK": "LAWN-City-v1", "EPISODES": 2, "Path": Path}
     names["Image"] = lambda name, **style: pictures.append((tmp_path / name).read_bytes()[1:4])
     for cell in CODE:
         if cell["id"].startswith("study"):

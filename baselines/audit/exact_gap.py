@@ -4,10 +4,8 @@ import gymnasium as gym
 import numpy as np
 
 import lawn_gym
-from common import make_parser, markdown, report
+from common import make_parser, markdown
 from paper_study.experiments import fly
-
-PAGE = "docs/audit.md"
 
 
 def gaps(task: str, policy: str, episodes: int) -> list[str]:
@@ -25,7 +23,7 @@ def gaps(task: str, policy: str, episodes: int) -> list[str]:
 
 
 def main() -> None:
-    parser = make_parser(__doc__, PAGE)
+    parser = make_parser(__doc__)
     parser.add_argument("--episodes", type=int, default=20)
     arguments = parser.parse_args()
     tasks = ("LAWN-v0", "LAWN-Gusty-v0", "LAWN-WeakEcho-v0")
@@ -34,7 +32,7 @@ def main() -> None:
     ]
     header = ["Task", "Flown by", "ε = 1e-2", "1e-3", "1e-4", "1e-6", "Slots with IWS above exact"]
     about = f"Mean Mbit/s given away by IWS / by CE, over {arguments.episodes} episodes:"
-    report(PAGE, "gap", f"{about}\n\n{markdown(header, rows)}", arguments.publish)
+    print(f"{about}\n\n{markdown(header, rows)}")
 
 
 if __name__ == "__main__":

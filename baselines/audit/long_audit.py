@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 import lawn_gym
-from common import make_parser, markdown, report, verdict_cells
+from common import make_parser, markdown, verdict_cells
 from lawn_gym.cell.tasks import TASKS
 from lawn_gym.evaluation.seeds import VALIDATION
 from lawn_gym.evaluation.statistics import audit_fleet
@@ -18,7 +18,6 @@ from lawn_gym.support.checks import Array
 from lawn_gym.tasks import task_scenario
 from lawn_gym.world.scenario import per_uav
 
-PAGE = "docs/audit.md"
 BATCH = 250
 STRICTEST = 1e-6
 # UAV-steps at that ε. A longer episode could hide a longer burst, so it takes more.
@@ -86,7 +85,7 @@ def ideal_city(scale: float) -> str:
 
 
 def main() -> None:
-    parser = make_parser(__doc__, PAGE)
+    parser = make_parser(__doc__)
     parser.add_argument("--only", choices=("learner", "strictest", "long"), help="make one table")
     parser.add_argument(
         "--scale", type=float, default=1.0, help="multiplies the length of each run"
@@ -96,12 +95,12 @@ def main() -> None:
     )
     arguments = parser.parse_args()
     if arguments.only in (None, "learner"):
-        report(PAGE, "learner", every_task(round(2_000_000 * arguments.scale)), arguments.publish)
+        print(every_task(round(2_000_000 * arguments.scale)))
     if arguments.only in (None, "strictest"):
         text = strictest(arguments.scale, arguments.own_fleet)
-        report(PAGE, "strictest", text, arguments.publish)
+        print(text)
     if arguments.only in (None, "long"):
-        report(PAGE, "long", ideal_city(arguments.scale), arguments.publish)
+        print(ideal_city(arguments.scale))
 
 
 if __name__ == "__main__":

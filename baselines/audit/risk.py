@@ -4,7 +4,7 @@ import time
 from unittest import mock
 
 import lawn_gym
-from common import make_parser, markdown, report
+from common import make_parser, markdown
 from lawn_gym.evaluation import risk
 from lawn_gym.evaluation.plan import Case, plan_run, seed_range, shipped_for
 from lawn_gym.evaluation.rows import summarise
@@ -13,7 +13,6 @@ from lawn_gym.evaluation.seeds import EVALUATION
 from lawn_gym.evaluation.sources import enter
 from lawn_gym.evaluation.tables import over_epsilon
 
-PAGE = "docs/audit.md"
 # With the episodes that counting gets.
 TASKS = {"LAWN-v0": 1500, "LAWN-City-v0": 300, "LAWN-City-v1": 200}
 
@@ -53,7 +52,8 @@ def cost(task: str) -> float:
 
 
 def main() -> None:
-    publish, counted, bold = make_parser(__doc__, PAGE).parse_args().publish, [], []
+    make_parser(__doc__).parse_args()
+    counted, bold = [], []
     for task, episodes in TASKS.items():
         mixed = {"epsilon": [1e-2, 1e-3] * (3 if "City" in task else 2)}
         for audit in audits(task, episodes, mixed, {}):
@@ -62,11 +62,9 @@ def main() -> None:
         pair = (audits(task, 10, {"epsilon": 1e-6}, {"link": link})[0] for link in (None, Bold))
         cells = [f"{over_epsilon(audit, most=3).text}, {audit['risk_verdict']}" for audit in pair]
         bold.append([f"`{task}`", *cells, f"{cost(task):.0%}"])
-    report(
-        PAGE, "counted", markdown(["Task", "Episodes", "ε", "Counted", "Risk"], counted), publish
-    )
+    print(markdown(["Task", "Episodes", "ε", "Counted", "Risk"], counted))
     header = ["Task", "The built-in promise", "Priced at 300 ε", "Share of a leaderboard's time"]
-    report(PAGE, "bold", markdown(header, bold), publish)
+    print(markdown(header, bold))
 
 
 if __name__ == "__main__":

@@ -5,11 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from common import make_parser, markdown, report
+from common import make_parser, markdown
 from lawn_gym.evaluation.statistics import NEAR, audit
 from lawn_gym.support.checks import Array
 
-PAGE = "docs/audit.md"
 EPSILON, SLOTS = 1e-2, 50
 MULTIPLES = (1, 3, 10)
 VERDICTS = ("kept", NEAR, "inconclusive", "broken")
@@ -59,7 +58,7 @@ def shares(pattern: Pattern, multiple: float, episodes: int, trials: int) -> dic
 
 
 def main() -> None:
-    parser = make_parser(__doc__, PAGE)
+    parser = make_parser(__doc__)
     parser.add_argument("--trials", type=int, default=400, help="audits for each cell")
     arguments, rows = parser.parse_args(), []
     for name, pattern in PATTERNS.items():
@@ -72,7 +71,7 @@ def main() -> None:
         f"Per cent {' / '.join(VERDICTS)}, of {arguments.trials} audits at ε = {EPSILON:g} with "
         f"episodes of {SLOTS} slots:"
     )
-    report(PAGE, "verdicts", f"{about}\n\n{markdown(header, rows)}", arguments.publish)
+    print(f"{about}\n\n{markdown(header, rows)}")
 
 
 if __name__ == "__main__":

@@ -16,9 +16,10 @@ RESULTS = ROOT / "baselines" / "results"
 sys.path.insert(0, str(ROOT))
 
 
-def make_parser(description: str | None, page: str) -> argparse.ArgumentParser:
+def make_parser(description: str | None, page: str = "") -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--publish", action="store_true", help=f"also rewrite the table in {page}")
+    if page:
+        parser.add_argument("--publish", action="store_true", help=f"also rewrite {page}")
     return parser
 
 

@@ -130,7 +130,7 @@ def city_seeds() -> None:
     rows.append(["All", "", "", *scores(row), f"{row['no_breach']:.1%}"])
     about = f"`lawn-gym train --task {CITY} --seed N`, each on one of {hardware()}. Seed 0 ships."
     table = markdown(["Seed", *PROGRESS, "No breach"], rows)
-    report(PAGE, "ppo-seeds", f"{about}\n\n{table}", publish=True)
+    print(f"{about}\n\n{table}")
 
 
 def learning_curves() -> None:
@@ -160,7 +160,7 @@ def learning_curves() -> None:
     write_json(RESULTS / "learning.json", stamp("figure", 1, {"data": records}), indent=None)
     header = ["Run", *PROGRESS]
     about = f"Each run had one of {hardware()}. Scores are on {EPISODES} evaluation seeds."
-    report(PAGE, "learning", f"{about}\n\n{markdown(header, rows)}", publish=True)
+    print(f"{about}\n\n{markdown(header, rows)}")
 
 
 def main(chosen: list[str]) -> None:

@@ -1,4 +1,4 @@
-"""Regenerate the tables of ppo-manoeuvres in docs/agents.md, from the runs of training.py.
+"""Print the scores of ppo-manoeuvres by seed and by map, from the runs of training.py.
 
 Run it from the root of a clone. The table "elsewhere" needs the scenes of the sionna-rt package.
 """
@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 import lawn_gym
-from common import hardware, make_parser, markdown, report
+from common import hardware, make_parser, markdown
 from lawn_gym.city.manoeuvres.pilot import CityPilot
 from lawn_gym.evaluation.seeds import EVALUATION
 from lawn_gym.tasks import TASKS
@@ -20,7 +20,7 @@ from learning.training import FOLDER, MANOEUVRE_SEEDS
 from maps import sionna_scenes
 from studies.city import UNSEEN, estimate
 
-PAGE, AGENT = "docs/agents.md", "ppo-manoeuvres"
+AGENT = "ppo-manoeuvres"
 EPISODES, IN_A_SCENE, IN_A_CITY = 100, 40, 5
 
 
@@ -102,11 +102,11 @@ def elsewhere() -> str:
 
 def main() -> None:
     tables = {"seeds": seeds, "elsewhere": elsewhere}
-    parser = make_parser(__doc__, PAGE)
+    parser = make_parser(__doc__)
     parser.add_argument("--only", action="append", choices=tables)
     arguments = parser.parse_args()
     for name in arguments.only or tables:
-        report(PAGE, name, tables[name](), arguments.publish)
+        print(tables[name]())
 
 
 if __name__ == "__main__":

@@ -6,13 +6,12 @@ import numpy as np
 from scipy.stats import norm, uniform_direction
 
 import lawn_gym
-from common import make_parser, markdown, report
+from common import make_parser, markdown
 from lawn_gym.city.model.link.antenna import aimed_gain
 from lawn_gym.city.model.radar.cross_section import bistatic, fluctuation
 from lawn_gym.city.slot import constants
 from maps import sionna_scenes
 
-PAGE = "docs/audit.md"
 LEAST_AGREEMENT, MOST_DECIBELS = 0.97, 0.5
 PRICED = 500  # points whose gain is compared, which takes the whole array
 # Pairs of directions for the cross-section.
@@ -84,7 +83,7 @@ def compare(python: str, name: str, count: int) -> tuple[list[list[str]], bool, 
 
 
 def main() -> None:
-    parser = make_parser(__doc__, PAGE)
+    parser = make_parser(__doc__)
     parser.add_argument("--python", default=sys.executable, help="a Python that has sionna-rt")
     parser.add_argument("--points", type=int, default=2500, help=f"{PRICED} or more")
     arguments = parser.parse_args()
@@ -101,7 +100,7 @@ def main() -> None:
         f"Sionna's `TR38901RCS` by at most {gaps[0]:.5f} dB in its mean, over {WAYS.shape[1]:,} "
         f"pairs of directions,\nand by at most {gaps[1]:.2f} dB in the percentiles of its draws."
     )
-    report(PAGE, "sionna", f"{table}\n\n{about}", arguments.publish)
+    print(f"{table}\n\n{about}")
     if not all(met for _, met, _ in found) or max(gaps) > MOST_DECIBELS:
         raise SystemExit(f"Under {LEAST_AGREEMENT:.0%} of links agree, or a gain is too far off.")
 

@@ -1,1 +1,1 @@
-"""The leaderboards and studies of docs/city-results.md."""
+"""The city's leaderboards and studies."""

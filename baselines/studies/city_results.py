@@ -1,4 +1,4 @@
-"""Regenerate the city's leaderboard and the studies of docs/city-results.md.
+"""Regenerate the city's leaderboards, and study what makes its tasks hard.
 
 Run it from the root of a clone.
 """
@@ -14,7 +14,7 @@ from leaderboard import run_leaderboard
 from studies import city
 from studies.radio import BOARDS, STUDIES
 
-PAGE = "docs/city-results.md"
+PAGE = "docs/benchmark.md"
 # The benchmark alone ranks the others.
 RANKED = (
     *("mpc", "ppo-manoeuvres", "ppo", "iws", "ce", "pcrb-min", "r-max"),
@@ -42,11 +42,13 @@ def main() -> None:
             ranked = (f"--policy={policy}" for policy in RANKED)
             run_leaderboard(*board, *ranked, f"--workers={arguments.workers}")
     if "leaderboard" in chosen:
-        report(PAGE, "leaderboard", tables(BOARDS["leaderboard"][2]), arguments.publish)
+        print(tables(BOARDS["leaderboard"][2]))
     with ProcessPoolExecutor(arguments.workers) as pool:
         for name, study in STUDIES.items():
             if name in chosen:
-                report(PAGE, name, study(pool, arguments.scale), arguments.publish)
+                report(
+                    PAGE, name, study(pool, arguments.scale), arguments.publish and name == "blind"
+                )
 
 
 if __name__ == "__main__":

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from common import markdown, report
+from common import markdown
 from lawn_gym.evaluation import tables
 from lawn_gym.evaluation.statistics import interval
 from lawn_gym.support.checks import Array
 from studies import scripts, unseen
 from studies.city import estimate
 
-PAGE, TASK = "docs/sensing.md", "LAWN-CityFailure-v1"
+TASK = "LAWN-CityFailure-v1"
 BALANCED = {"handover": "balanced"}
 # By label: a policy, its settings, and fields of the scenario.
 ROWS: dict[str, tuple[Any, dict, dict]] = {
@@ -65,9 +65,9 @@ def promise(cities: int, epsilon: float = 0.05) -> str:
 
 
 def main() -> None:
-    arguments = unseen.parser_for(__doc__, PAGE).parse_args()
-    report(PAGE, "leads", leads(arguments.cities), arguments.publish)
-    report(PAGE, "promise", promise(arguments.cities), arguments.publish)
+    arguments = unseen.parser_for(__doc__).parse_args()
+    print(leads(arguments.cities))
+    print(promise(arguments.cities))
 
 
 if __name__ == "__main__":

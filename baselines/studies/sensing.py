@@ -84,7 +84,7 @@ def main() -> None:
         report(PAGE, "chosen", chosen(arguments.cities), arguments.publish)
     else:
         path = FIGURE if arguments.publish else Path("sensing.png")
-        report(PAGE, "trade-off", trade_off(arguments.cities, path), arguments.publish)
+        print(trade_off(arguments.cities, path))
         print(f"The figure is {path}.")
 
 

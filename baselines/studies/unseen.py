@@ -13,7 +13,7 @@ from lawn_gym.support.checks import Array
 FIRST_CITY, SEED = 200, 1900
 
 
-def parser_for(description: str | None, page: str) -> argparse.ArgumentParser:
+def parser_for(description: str | None, page: str = "") -> argparse.ArgumentParser:
     def cities(text: str) -> int:
         if int(text) < 2:
             raise argparse.ArgumentTypeError("an interval needs at least 2")

@@ -10,9 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from common import hardware, make_parser, markdown, report
+from common import hardware, make_parser, markdown
 
-PAGE = "docs/performance.md"
 # The format, the file's side and its buildings, then the side that is flown and its stations.
 TOWNS = (
     (".geojson", 1265, 2000, 1265, 5),
@@ -69,7 +68,8 @@ def write_register(path: Path, side: float, count: int) -> None:
 
 
 def main() -> None:
-    arguments, rows = make_parser(__doc__, PAGE).parse_args(), []
+    make_parser(__doc__).parse_args()
+    rows = []
     for suffix, span, count, side, stations in TOWNS:
         with tempfile.TemporaryDirectory() as folder:
             town, write = (
@@ -103,7 +103,7 @@ def main() -> None:
         "processor time in brackets,\nin a new process that has loaded the kernels. Memory is "
         f"that whole process's peak. On {hardware()}."
     )
-    report(PAGE, "loading", f"{markdown(header, rows)}\n\n{about}", arguments.publish)
+    print(f"{markdown(header, rows)}\n\n{about}")
 
 
 if __name__ == "__main__":

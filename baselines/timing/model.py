@@ -8,9 +8,8 @@ import gymnasium as gym
 import numpy as np
 
 import lawn_gym
-from common import hardware, make_parser, markdown, report
+from common import hardware, make_parser, markdown
 
-PAGE = "docs/extending.md"
 TASKS = ("LAWN-City-v1", "LAWN-City-v0", "LAWN-Delivery-v0")
 COPIES, SLOTS, SEQUENCES, TURNS = 1024, 20, 16, 3
 
@@ -56,7 +55,7 @@ def measure(task: str) -> list[str]:
 
 if __name__ == "__main__":
     os.environ["LAWN_GYM_THREADS"] = "1"
-    publish = make_parser(__doc__, PAGE).parse_args().publish
+    publish = make_parser(__doc__).parse_args().publish
     header = [
         "Task",
         "A batch",
@@ -66,4 +65,4 @@ if __name__ == "__main__":
         "Reward, with its 95% interval",
     ]
     table = markdown(header, [measure(task) for task in TASKS])
-    report(PAGE, "model", f"{table}\n\nThe machine has {hardware()}.", publish)
+    print(f"{table}\n\nThe machine has {hardware()}.")

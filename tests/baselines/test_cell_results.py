@@ -54,6 +54,7 @@ def test_a_script_finds_the_others_and_the_twins_when_run_from_the_shell():
 
 def test_the_page_repeats_the_published_results():
     assert leaderboard.headline(RESULTS) in (ROOT / leaderboard.PAGE).read_text("utf-8")
+    assert leaderboard.paper_row(RESULTS) in (ROOT / "README.md").read_text("utf-8")
 
 
 def test_the_cards_repeat_the_published_results():

@@ -7,9 +7,8 @@ from audit import city_exploits
 from lawn_gym import evaluate
 from lawn_gym.evaluation.outputs import read_results
 from lawn_gym.evaluation.rows import summarise
-from studies import city_results, radio
+from studies import radio
 from tests.baselines.flying import assert_flies_as_stored
-from tests.helpers import ROOT
 
 
 @pytest.fixture(scope="module", params=radio.BOARDS)
@@ -17,11 +16,6 @@ def board(request):
     """A leaderboard's folder, its results and their rows."""
     folder = radio.BOARDS[request.param][2]
     return folder, read_results(folder), summarise(read_results(folder))
-
-
-def test_the_page_repeats_the_results():
-    table = city_results.tables(radio.BOARDS["leaderboard"][2])
-    assert table in (ROOT / city_results.PAGE).read_text("utf-8")
 
 
 def test_published_scores_repeat(board):
