@@ -125,30 +125,44 @@ def _frame_in_3d(axes: Any, top: float, labelled: bool) -> None:
             axis.set_major_formatter("")
 
 
-def _sweep(results: Record, summary: list[list[Record]], task: str) -> Drawn:
-    """A grid has a panel for each value of its further names. The data has them all."""
-    parts = plots.parts_of(results, summary, task)
-    if len(parts) > plots.MOST_PANELS:
+def panels(figure: Figure, titles: list[str]) -> list[Any]:
+    """Axes for each value of a grid's further names, as far as they fit a column."""
+    if len(titles) > plots.MOST_PANELS:
         warnings.warn(
-            f"The figures show {plots.MOST_PANELS} of the grid's {len(parts)} panels. To see "
+            f"The figures show {plots.MOST_PANELS} of the grid's {len(titles)} panels. To see "
             "more, sweep the name with the most values first.",
             stacklevel=2,
         )
-    count = min(len(parts), plots.MOST_PANELS)
+    count = min(len(titles), plots.MOST_PANELS)
     columns = 1 if count <= 3 else 2
     rows = math.ceil(count / columns)
-    figure, lines = column_figure(_HEIGHT if count == 1 else 0.4 + 1.25 * rows), dict[str, Any]()
-    panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
-    for axes, part in zip(panels, parts, strict=False):
-        lines |= plots.draw_sweep(axes, results, part)
-        if part.held:
-            figure.supxlabel(axes.get_xlabel(), size=8)
-            figure.supylabel(axes.get_ylabel(), size=8)
-            axes.set(title=literal(textwrap.fill(part.held, 52 // columns)), xlabel="", ylabel="")
-    for axes in panels[count:]:
+    figure.set_figheight(max(figure.get_figheight(), 0.4 + 1.25 * rows))
+    made = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel().tolist()
+    for axes, title in zip(made, titles, strict=False):
+        axes.set_title(literal(textwrap.fill(title, 52 // columns)))
+    for axes in made[count:]:
         axes.remove()
-        panels[count - columns].tick_params(labelbottom=True)
+        made[count - columns].tick_params(labelbottom=True)
+    return made[:count]
+
+
+def finish_panels(figure: Figure, lines: dict[str, Any]) -> None:
+    """Several panels share the labels of their axes, and all share the legend."""
+    if len(figure.axes) > 1:
+        figure.supxlabel(figure.axes[0].get_xlabel(), size=8)
+        figure.supylabel(figure.axes[0].get_ylabel(), size=8)
+        for axes in figure.axes:
+            axes.set(xlabel="", ylabel="")
     legend_above(figure, lines)
+
+
+def _sweep(results: Record, summary: list[list[Record]], task: str) -> Drawn:
+    """A grid has a panel for each value of its further names. The data has them all."""
+    parts = plots.parts_of(results, summary, task)
+    figure, lines = column_figure(_HEIGHT), dict[str, Any]()
+    for axes, part in zip(panels(figure, [part.held for part in parts]), parts, strict=False):
+        lines |= plots.draw_sweep(axes, results, part)
+    finish_panels(figure, lines)
     records = [
         {"policy": label, part.label: value, **swept_values(results, results["cases"][case])}
         | {part.score + e: None if math.isnan(x) else x for e, x in zip(ENDS, band, strict=True)}

@@ -1,13 +1,12 @@
 """Any two recorded numbers against each other along a sweep, and the points that none dominates."""
 
-import textwrap
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import rc_context
 
-from lawn_gym.evaluation import plots
+from lawn_gym.evaluation import figures, plots
 from lawn_gym.evaluation.formats import records_to_csv
 from lawn_gym.evaluation.looks import look_of, warn_of_twins
 from lawn_gym.evaluation.rows import (
@@ -18,9 +17,11 @@ from lawn_gym.evaluation.rows import (
     swept_texts,
     swept_values,
 )
+from lawn_gym.settings.fields import unit_of
 from lawn_gym.support.checks import Array, choose, unknown
-from lawn_gym.support.plots import FOR_PAPER, column_figure, figure_bytes, legend_above, literal
+from lawn_gym.support.plots import FOR_PAPER, column_figure, figure_bytes, literal
 from lawn_gym.support.storage import write_atomically
+from lawn_gym.tasks import world_of
 
 
 class Axis(NamedTuple):
@@ -50,6 +51,7 @@ _KNOWN = {
     "track_error_90": Axis("Error of the tracks at 90% (m)", -1),
     "intruder_breaches": Axis("Slots in breach by intruders", -1),
 }
+_UNDOMINATED = "not dominated"
 _FRONT: Any = {"s": 110, "facecolors": "none", "edgecolors": "0.35", "linewidths": 0.6}
 
 
@@ -111,6 +113,9 @@ def _axis(text: str, results: Record, lines: dict[Any, list[list[Record]]]) -> t
     if name not in (known := known - {"seed"}):
         raise unknown("recorded number", name, sorted(known))
     axis = _KNOWN.get(name, Axis(name.removeprefix("policy."), 0))
+    if name in swept and "." not in name:
+        unit = unit_of(world_of(results["cases"][0]["task"]).scenario_class, name)
+        axis = axis._replace(label=f"{name} ({unit})" if unit else name)
     if not (better or axis.better or name in swept):
         raise ValueError(f"Say which way {name} is better, as max:{name} or min:{name}.")
     return name, axis._replace(better=better or axis.better)
@@ -126,28 +131,34 @@ def _point(results: Record, runs: list[Record], axes: dict[str, Axis]) -> Record
 
 
 def _figure(series: dict[tuple[str, str], list[Record]], named: dict[str, Axis]) -> Any:
-    figure, key, drawn = column_figure(2.6), dict[str, Any](), set[Any]()
-    axes, units = figure.subplots(), np.array([axis.unit for axis in named.values()])
-    for (label, held), line in series.items():
-        ends = [[[point.get(name + end) for name in named] for point in line] for end in ENDS]
-        if not line or (label, repr(ends)) in drawn:  # The sweep may not touch this policy.
-            continue
-        drawn.add((label, repr(ends)))
-        (mean, low, high), look = np.array(ends, float) / units, look_of(label)
-        (key[label],) = axes.plot(*mean.T, **look)
-        bars = np.nan_to_num([mean - low, high - mean]).clip(0).transpose(2, 0, 1)
-        style: Any = {"ecolor": look["color"], "elinewidth": 0.5, "alpha": 0.7}
-        axes.errorbar(mean[:, 0], mean[:, 1], bars[1], bars[0], "none", **style)
-        if any(free := [point.get("undominated", False) for point in line]):
-            key["not dominated"] = axes.scatter(*mean[free].T, **_FRONT)
-        notes = [point["note"] * bool(np.ptp(mean, axis=0).any()) for point in line]
-        notes[-1] += f"\n{textwrap.fill(held, 24)}" * bool(held)
-        for note, place in zip(notes, mean, strict=True):
-            text = literal(note.strip())
-            axes.annotate(text, place, (5, -5), textcoords="offset points", size=6, va="top")
-    x, y = (literal(axis.label) for axis in named.values())
-    axes.set(xlabel=x, ylabel=y)
-    axes.margins(0.1)
-    axes.grid(alpha=0.3)
-    legend_above(figure, dict(sorted(key.items(), key=lambda item: item[0] == "not dominated")))
+    figure, key = column_figure(2.6), dict[str, Any]()
+    titles = list(dict.fromkeys(held for _, held in series))
+    for axes, title in zip(figures.panels(figure, titles), titles, strict=False):
+        for (label, held), line in series.items():
+            key |= _draw_line(axes, label, line, named) if line and held == title else {}
+        x, y = (literal(axis.label) for axis in named.values())
+        axes.set(xlabel=x, ylabel=y)
+        axes.margins(0.12)
+        axes.grid(alpha=0.3)
+    figures.finish_panels(
+        figure, dict(sorted(key.items(), key=lambda item: item[0] == _UNDOMINATED))
+    )
     return figure
+
+
+def _draw_line(axes: Any, label: str, line: list[Record], named: dict[str, Axis]) -> dict[str, Any]:
+    """Returns its entries of the legend."""
+    ends = [[[point.get(name + end) for name in named] for point in line] for end in ENDS]
+    mean, low, high = np.array(ends, float) / [axis.unit for axis in named.values()]
+    look, free = look_of(label), [point.get("undominated", False) for point in line]
+    key = {label: axes.plot(*mean.T, **look)[0]}
+    across, up = np.nan_to_num([mean - low, high - mean]).clip(0).transpose(2, 0, 1)
+    axes.errorbar(*mean.T, up, across, "none", ecolor=look["color"], elinewidth=0.5, alpha=0.7)
+    if any(free):
+        key[_UNDOMINATED] = axes.scatter(*mean[free].T, **_FRONT)
+    # The sweep may not touch this policy, or may itself be an axis.
+    if np.ptp(mean, axis=0).any() and all(f"{name}_low" in line[0] for name in named):
+        for point, place in zip(line, mean, strict=True):
+            style = {"textcoords": "offset points", "size": 6, "va": "top"}
+            axes.annotate(literal(point["note"]), place, (5, -5), **style)
+    return key
