@@ -52,7 +52,7 @@ def _applies(name: str, run: Record) -> bool:
 
 
 def _cells(row: Record, score: str) -> dict[str, Cell]:
-    name = tables.row_name(row).text + " (unsafe)" * (row.get("no_breach", 1) < SAFE_SHARE)
+    name = tables.row_name(row).text + " (unsafe)" * tables.is_unsafe(row)
     cells = {"Policy": Cell(name), "Mbit/s": mbits(row, "capacity")}
     if score == "capacity":
         cells["Over iws"] = mbits(row, "over_iws", "+")

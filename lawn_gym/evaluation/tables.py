@@ -124,6 +124,11 @@ def condensed(table: Table) -> Table:
     )
 
 
+def is_unsafe(row: Record) -> bool:
+    """No policy can avoid every intruder, so there the reward alone counts the breaches."""
+    return row.get("no_breach", 1) < SAFE_SHARE and "tracked_share" not in row
+
+
 def row_name(row: Record) -> Cell:
     runs = f" ({row['runs']} runs)" if row["runs"] > 1 else ""
     broken = "broken" in (row["promise"], row.get("risk_verdict"))

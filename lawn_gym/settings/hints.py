@@ -75,8 +75,8 @@ _OF_THE_CITY = (
 )
 # Where the keywords that are no fields belong.
 _KEYWORDS = {
-    "cities": "It is a keyword of gym.make, and the flag --cities of lawn-gym train. To score in "
-    "several cities, use --sweep city_seed=0,1,2.",
+    "cities": "It is a keyword of gym.make and of evaluate, and the flag --cities of lawn-gym "
+    "train and lawn-gym leaderboard.",
     **{
         name: f"It is a keyword of gym.make, and the flag --{name} of a command."
         for name in ("scenario", "allocation", "reward", "link", "tracker", "objective")

@@ -51,11 +51,13 @@ class MixedStreams(_Part):
     """The first of the recipe's `scenarios`, which holds the others among its `parts`."""
 
     def __init__(self, recipe: Recipe, scenario: BaseScenario, own: OwnTask | None) -> None:
-        bases, plain = listed_scenarios(recipe, scenario), {"scenarios": [], "cities": None}
+        bases = listed_scenarios(recipe, scenario)
         if recipe.cities is not None and "city_seed" in recipe.vary:
             raise ValueError("cities and vary both choose the city_seed. Keep one.")
         vary: dict[str, Any] = {} if recipe.cities is None else {"city_seed": recipe.cities}
-        recipe = recipe.model_copy(update=plain | {"vary": recipe.vary | vary})
+        recipe = recipe.model_copy(
+            update={"scenarios": [], "cities": None, "vary": recipe.vary | vary}
+        )
         super().__init__(recipe, bases[0], 0, own)
         others = (_Part(recipe, base, place, own) for place, base in enumerate(bases) if place)
         self.parts: list[TurnStreams] = [self, *others]

@@ -6,7 +6,7 @@ import numpy as np
 
 from lawn_gym.evaluation.benchmark.protocol import REFERENCES, suite_of
 from lawn_gym.evaluation.rows import Record, controls, stacked, with_interval
-from lawn_gym.evaluation.tables import SAFE_SHARE
+from lawn_gym.evaluation.tables import is_unsafe
 from lawn_gym.policies.catalogue import summaries
 from lawn_gym.support.checks import Array
 from lawn_gym.tasks import task_scenario, world_of
@@ -112,13 +112,13 @@ def _row(
         flown.append(runs)
         capacity = _by_city(results, runs, "capacity")
         entries[task] = with_interval("capacity", capacity) | _flights(results, [runs])
-        entries[task]["unsafe"] = entries[task]["no_breach"] < SAFE_SHARE
         for name in _TIMES:
             if all(name in run["episodes"] for run in runs):
                 entries[task][name] = float(stacked(runs, name).mean())
         for name in _OF_LIVE:
             if name in runs[0]["episodes"]:
                 entries[task] |= with_interval(name, _by_city(results, runs, name))
+        entries[task]["unsafe"] = is_unsafe(entries[task])
         if (found := _scores_on(results, runs, references)) is not None:
             scores.append(found)
             entries[task] = with_interval("score", found) | entries[task]
