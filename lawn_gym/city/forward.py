@@ -96,7 +96,7 @@ class CityModel(ForwardModel):
         )
 
     def network(self, blocks: Array) -> dict[str, Array]:
-        known = self._policy._read(blocks)[1].records
+        known = self._policy._read(blocks)[1].records if self.physics.effects else {}
         return {name: rows for name, rows in known.items() if name in self.physics.records}
 
     def detection(self, points: Array, scanning: Array) -> Array:

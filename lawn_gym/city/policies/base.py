@@ -1,6 +1,7 @@
 """What the policies of the city share."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -81,12 +82,10 @@ class CityPolicy(Policy):
         constants = tile(self._constants, len(blocks))[:, 0]
         return fleets, know(constants, self.layout, blocks, fleets)
 
-    def _network_changed(self) -> Array:
+    def _network_changed(self, records: Mapping[str, Array], copies: int) -> Array:
         """For each copy, whether the stations' shares differ from those at the last call."""
-        states, before = self._known.records.get("station_states"), self._shares
-        self._shares = (
-            np.ones((len(self._known.constants), 1)) if states is None else states["share"]
-        )
+        states, before = records.get("station_states"), self._shares
+        self._shares = np.ones((copies, 1)) if states is None else states["share"]
         if before is None or before.shape != self._shares.shape:
             return np.zeros(len(self._shares), bool)
         return (before != self._shares).any(1)

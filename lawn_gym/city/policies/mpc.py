@@ -107,7 +107,7 @@ class Mpc(CityPolicy):
             self._last = np.zeros(len(fleets), int)
         fresh = (left > self._last) | (left == slots)
         due = ((slots - left) % period == 0) & (left < self._last) & self.replan
-        changed = self._network_changed() & self.replan
+        changed = self._network_changed(self._known.records, len(fleets)) & self.replan
         for i in np.flatnonzero(fresh | due | changed):
             # Later plans share the rest of the effort by the time that they have left to shape.
             share, temperature = (1 - _FIRST_SHARE) * 2 * period * left[i] / slots**2, 0.0

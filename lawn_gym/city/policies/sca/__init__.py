@@ -64,12 +64,13 @@ class Sca(CityPolicy):
         if len(self._last) != len(blocks):
             self._plans, self._last = [(np.zeros(0), 0.0)] * len(blocks), np.full(len(blocks), -1.0)
         take_off = now.time_left > (scenario.num_slots - 0.5) * scenario.slot_duration
-        self._known = self._read(blocks)[1]
+        network = self._model.network(blocks)
         # With less than two steps to go, there is nothing left to plan.
-        changed = self._network_changed() & (now.time_left - self._spare >= 2 * self._step)
+        changed = self._network_changed(network, len(blocks))
+        changed &= now.time_left - self._spare >= 2 * self._step
         for i in np.flatnonzero(take_off | changed | (now.time_left > self._last)).tolist():
-            network = self._model.network(blocks[i : i + 1])
-            paths = self._plan(FleetBelief(*(part[i] for part in now)), network)
+            own = {name: rows[i : i + 1] for name, rows in network.items()}
+            paths = self._plan(FleetBelief(*(part[i] for part in now)), own)
             self._plans[i] = paths, now.time_left[i]
         self._last, ahead = now.time_left, max(_LOOKAHEAD, 2 * scenario.slot_duration)
         places, targets, ends = np.empty((3, *now.position.shape))
