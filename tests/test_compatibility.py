@@ -72,12 +72,11 @@ def test_radio_map_1_with_holes_that_were_filled():
     assert (found.digest, found.filled) == ("c8acd50235a2246c739ab8a8", 56)
 
 
-def test_benchmark_1_and_its_draw(cli, tmp_path):
-    folder = shutil.copytree(RELEASED / "benchmark-1", tmp_path / "out")
+@pytest.mark.parametrize("sample", ["benchmark-1", "benchmark-2"])
+def test_a_benchmark_and_its_draw(cli, tmp_path, sample):
+    folder = shutil.copytree(RELEASED / sample, tmp_path / "out")
     assert cli("report", folder)[0] == 0
-    then, now = (
-        pd.read_csv(where / "benchmark.csv") for where in (RELEASED / "benchmark-1", folder)
-    )
+    then, now = (pd.read_csv(where / "benchmark.csv") for where in (RELEASED / sample, folder))
     kept = [column for column in then if not re.search("_(low|high)(_|$)", column)]
     pd.testing.assert_frame_equal(now[kept], then[kept])
     stored = json.loads((folder / "benchmark.json").read_text())
@@ -91,9 +90,9 @@ def test_recipe_1():
 
 # The second holds a map, whose file is gone.
 @pytest.mark.parametrize(
-    "sample", ["results-1", "map-results-1", "risk-results-1", "radio-results-1"]
+    "sample", ["results-1", "map-results-1", "risk-results-1", "radio-results-1", "results-2"]
 )
-def test_results_1(cli, tmp_path, sample):
+def test_results(cli, tmp_path, sample):
     shutil.copy(RELEASED / sample / "results.json", tmp_path)
     assert cli("report", tmp_path)[0] == 0
     assert "/maps/" not in (tmp_path / "leaderboard.md").read_text("utf-8")
@@ -103,7 +102,8 @@ def test_results_1(cli, tmp_path, sample):
         kept = [column for column in then if not column.endswith(("_low", "_high"))]
         if name == "leaderboard.csv" and "tracking_rmse" in kept:  # It was a mean of roots.
             kept.remove("tracking_rmse")
-        now = now.replace("within 2ε", "kept", regex=True)  # One word stood for both.
+        # One word stood for both.
+        now, then = (one.replace("within 2ε", "kept", regex=True) for one in (now, then))
         pd.testing.assert_frame_equal(now[kept], then[kept])
 
 
