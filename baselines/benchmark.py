@@ -12,7 +12,7 @@ from lawn_gym.envs.threads import available_cores
 from lawn_gym.evaluation import executors, outputs, sources
 from lawn_gym.evaluation.benchmark import flying, protocol, scores, stored
 from lawn_gym.evaluation.benchmark.protocol import REFERENCES, STANDARD, SUITES
-from lawn_gym.evaluation.benchmark.report import STORED, overview, summary_table
+from lawn_gym.evaluation.benchmark.report import STORED, summary_table
 from lawn_gym.evaluation.formats import markdown_table
 from lawn_gym.evaluation.tables import Table, figure
 from lawn_gym.world.pilot import PERIOD
@@ -70,8 +70,9 @@ def rows_of(suite: str) -> list[dict[str, Any]]:
     return scores.summarise(results)
 
 
-def without(table: Table, *headers: str) -> str:
-    kept = [i for i, header in enumerate(table.header) if header not in headers]
+def suite_table(suite: str) -> str:
+    table = summary_table(rows_of(suite))
+    kept = [i for i, header in enumerate(table.header) if "rival" not in header.lower()]
     rows = [[row[i] for i in kept] for row in table.rows]
     return markdown_table(Table("", [table.header[i] for i in kept], rows))
 
@@ -104,12 +105,9 @@ def main() -> None:
         if part != "tables":
             fly(part, arguments.task, arguments.policy, arguments.workers)
     for suite in SUITES:
-        table = without(summary_table(rows_of(suite)), "Over rival", "Rival")
+        table = suite_table(suite)
         report(PAGE, suite, f"{table}\n\nThe times are those of {hardware()}.", arguments.publish)
     report("README.md", "benchmark", side_by_side(), arguments.publish)
-    rows = scores.summarise(outputs.read_results(FOLDER / "modem", STORED))
-    table = without(overview(rows), "No breach", "Arrivals", "Risk/ε", "ms")
-    report(PAGE, "modem", table, arguments.publish)
 
 
 if __name__ == "__main__":
