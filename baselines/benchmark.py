@@ -84,12 +84,12 @@ def side_by_side() -> str:
         [
             row["policy"],
             *(figure(one, "score", most=1).text for one in (row, others[row["policy"]])),
-            f"{row['decision_time'] * 1e3:.2f}",
+            f"{others[row['policy']]['decision_time'] * 1e3:.2f}",
         ]
         for row in standard
         if not row["unsafe"]
     ]
-    return markdown(["Policy", "Standard suite", "Live suite", "A decision (ms)"], lines)
+    return markdown(["Policy", "Standard suite", "Live suite", "A decision there (ms)"], lines)
 
 
 def main() -> None:

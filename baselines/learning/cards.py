@@ -23,14 +23,24 @@ from lawn_gym.support.plots import COLOURS, save_figure, shortfall_axis
 from lawn_gym.support.storage import stamp, write_atomically, write_json
 from lawn_gym.tasks import world_of
 from lawn_gym.training.curve import draw_curve
-from learning.training import CITY, CITY_SEEDS, FOLDER, GUIDED, MANOEUVRES, PLAIN, SEEDS, SHIPPED
+from learning.training import (
+    CITY,
+    CITY_SEEDS,
+    FOLDER,
+    GUIDED,
+    MANOEUVRES,
+    PLAIN,
+    SCRATCH,
+    SEEDS,
+    SHIPPED,
+)
 from studies.radio import BOARDS
 
 PAGE, EPISODES = "docs/agents.md", 200
 
 
 def task_of(name: str) -> str:
-    return name.removesuffix(MANOEUVRES).removesuffix(GUIDED)
+    return name.removesuffix(MANOEUVRES).removesuffix(GUIDED).removesuffix(SCRATCH)
 
 
 def world_name(task: str) -> str:
@@ -84,7 +94,7 @@ def published(task: str) -> dict[str, Any]:
     return {row["policy"]: row for row in rows if row["task"] == task}
 
 
-def ship(name: str) -> None:
+def ship(name: str, arguments: str | None = None) -> None:
     run, home, record = FOLDER / name, ROOT / "agents" / name, record_of(name)
     borrowers = [other for other, lender in BORROWED.items() if lender == name]
     write_atomically(WEIGHTS / f"{name}.npz", (run / "weights.npz").read_bytes())
@@ -93,7 +103,7 @@ def ship(name: str) -> None:
     recipe, hold = record["recipe"], record["recipe"].get("hold", 1)
     steps = "UAV-steps" if hold == 1 else f"moves of one UAV, each held for {hold} slots"
     facts = {
-        "Command": f"`lawn-gym train {SHIPPED[name]} --out runs/{name}`",
+        "Command": f"`lawn-gym train {arguments or SHIPPED[name]} --out runs/{name}`",
         "Steps": f"{record['steps']:,} {steps}; the weights are the last, with no selection",
         "Time": f"{record['cpu_seconds']:.0f} s of processor time, on one of {hardware()}",
         "Versions": ", ".join(f"{name} {version}" for name, version in record["versions"].items()),
@@ -103,7 +113,8 @@ def ship(name: str) -> None:
     text = f"# `{recipe['algo']}` for `{recipe['task']}`\n\n"
     text += f"{markdown(['', ''], list(facts.items()))}\n\n"
     text += "`model.zip` is the Stable-Baselines3 model behind the package's weights.\n\n"
-    text += "<!-- results -->\n<!-- /results -->\n\n"
+    scored = f"{results(name)}\n" if arguments else ""
+    text += f"<!-- results -->\n{scored}<!-- /results -->\n\n"
     write_atomically(home / "README.md", text + "![The learning curve](curve.png)\n")
 
 

@@ -18,7 +18,7 @@ from lawn_gym.tasks import TASKS
 FOLDER = Path("runs")
 CITY, RADIO = "LAWN-City-v0", "LAWN-City-v1"
 # A run is named after its task, with the ending of its agent's name.
-MANOEUVRES, GUIDED = "-manoeuvres", "-guided"
+MANOEUVRES, GUIDED, SCRATCH = "-manoeuvres", "-guided", "-scratch"
 _RECIPES = {task: f"--task {task}" for task in TASKS} | {
     "LAWN-Delivery-v0": "agents/ppo-delivery.toml",
     "LAWN-CityFleet-v0": "--task LAWN-CityFleet-v0 --steps 9600000",
@@ -35,6 +35,7 @@ MANOEUVRE_SEEDS = {
     task: {run: SHIPPED[run]} | {f"{run}-{n}": f"{SHIPPED[run]} --seed {n}" for n in (1, 2)}
     for task, run in ((RADIO, RADIO + MANOEUVRES), (CITY, CITY + MANOEUVRES))
 }
+SCRATCH_SEEDS = {f"scratch-{n}": f"--algo ppo-scratch --seed {n}" for n in range(3)}
 PLAIN = {name: f"agents/{name}.toml" for name in ("plain-ppo", "plain-sac")}
 
 
@@ -48,6 +49,7 @@ def train(name: str, arguments: str) -> None:
 
 def main() -> None:
     runs = SHIPPED | SEEDS | CITY_SEEDS | MANOEUVRE_SEEDS[RADIO] | MANOEUVRE_SEEDS[CITY] | PLAIN
+    runs |= SCRATCH_SEEDS
     with ThreadPoolExecutor(available_cores()) as pool:
         list(pool.map(train, runs, runs.values()))
 

@@ -42,6 +42,11 @@ BORROWED = {
         for task in ("LAWN-CityFailure-v1", "LAWN-CityWatch-v1")
         for end in ("", "-guided", "-manoeuvres")
     },
+    **{
+        f"{task}-scratch": "LAWN-City-v1-scratch"
+        for task in TASKS
+        if task.endswith("-v1") and task != "LAWN-City-v1"
+    },
 }
 TRAINED = {
     "ppo": Entry("A network trained on the task, shared by all UAVs", Trained),
@@ -49,9 +54,12 @@ TRAINED = {
     "ppo-manoeuvres": Entry(
         "A network that picks each UAV's manoeuvres, flown with the guard's help", Manoeuvring
     ),
+    "ppo-scratch": Entry(
+        "A network that picks manoeuvres, learnt from random weights on all -v1 tasks", Manoeuvring
+    ),
 }
 # What follows the task's id in the name of each one's weights.
-_SUFFIXES = {"ppo": "", "ppo-guided": "-guided", "ppo-manoeuvres": "-manoeuvres"}
+_SUFFIXES = {name: name.removeprefix("ppo") for name in TRAINED}
 
 __getattr__ = moved.names(
     __name__, _IwsRMax="cell.policies.catalogue", _IwsPcrbMin="cell.policies.catalogue"

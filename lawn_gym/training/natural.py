@@ -126,4 +126,5 @@ class NaturalPPO(PPO):
         linear.weight += torch.from_numpy(step).float()
 
     def _excluded_save_params(self) -> list[str]:
-        return [*super()._excluded_save_params(), "_slopes", "_gains"]
+        """The critics are large, and one update fits them again."""
+        return [*super()._excluded_save_params(), "_slopes", "_gains", "critics"]
