@@ -56,6 +56,8 @@ def _cells(row: Record, score: str) -> dict[str, Cell]:
     cells = {"Policy": Cell(name), "Mbit/s": mbits(row, "capacity")}
     if score == "capacity":
         cells["Over iws"] = mbits(row, "over_iws", "+")
+        if "slots" in row:  # A user's own task pays a reward of its own.
+            cells["Return"] = figure(row, "return")
     else:
         paired = {} if row["policy"] == BASELINE else row
         cells[_SCORES[score]] = figure(row, score)
