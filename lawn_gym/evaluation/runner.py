@@ -47,7 +47,8 @@ def run_all(
     # A policy that lacks a swept setting is the same at each of its values, and flies once.
     names = [_identity(run) or index for index, run in enumerate(runs)]
     distinct, seeds = dict(zip(names, runs, strict=True)), runs[0].job.seeds
-    advance((len(runs) - len(distinct)) * len(seeds))
+    if spared := len(runs) - len(distinct):
+        advance(spared * len(seeds))
     outcomes = play_runs(list(distinct.values()), executor, store, advance)
     flown = dict(zip(distinct, outcomes, strict=True))
     played = [flown[name] | {"case": run.case} for name, run in zip(names, runs, strict=True)]
