@@ -46,7 +46,8 @@ def test_a_station_that_is_down_is_as_one_that_was_never_built():
 
 @pytest.mark.parametrize("bearing", [0, 60, 130, 180])
 def test_the_guard_keeps_a_tracks_separation(bearing):
-    scenario = CityScenario(buildings=None, num_zones=0, corridor=[100, 100], num_uavs=1)
+    bare = {"buildings": None, "num_zones": 0, "destinations": None}
+    scenario = CityScenario(corridor=[100, 100], num_uavs=1, **bare)
     tables, fleet = make_tables(scenario), np.zeros((1, 1), SITUATION)
     tracks, heading = np.zeros(3, TRACK), np.radians(bearing)
     tracks[0] = (300, 300, 100), (0, 0, 0), 1, 0, 50
