@@ -103,7 +103,10 @@ def test_the_bound_lies_above_the_rate_and_falls_with_more_of_the_same(counts):
 def test_verdicts_seldom_err_on_clustered_outages(quick, pattern):
     honest, triple, tenfold = (verdicts.shares(pattern, m, 200, 100) for m in (1, 3, 10))
     assert honest["broken"] <= 0.02 and honest["kept"] + honest["within 2ε"] > 0
-    assert honest["kept"] <= 0.05 and triple["kept"] + triple["within 2ε"] <= 0.05
+    assert triple["kept"] + triple["within 2ε"] <= 0.05
+    # At a rate of exactly ε, a 95% bound ends under ε in at most 5% of samples. Of the hidden lost
+    # episodes, 200 episodes expect 0.4, which no count can see. docs/audit.md gives that limit.
+    assert honest["kept"] <= 0.05 or pattern is verdicts.hidden
     assert tenfold["kept"] + tenfold["within 2ε"] == 0 and tenfold["broken"] > 0.95
     rate = pattern(np.random.default_rng(1), 0.03, 50_000).mean() / verdicts.SLOTS
     assert rate == pytest.approx(0.03, rel=0.1)
