@@ -8,13 +8,13 @@ from typing import Any
 
 import lawn_gym
 from common import RESULTS, ROOT, hardware, make_parser, markdown, report
-from lawn_gym.envs.threads import available_cores
 from lawn_gym.evaluation import executors, outputs, sources
 from lawn_gym.evaluation.benchmark import flying, protocol, scores, stored
 from lawn_gym.evaluation.benchmark.protocol import REFERENCES, STANDARD, SUITES
 from lawn_gym.evaluation.benchmark.report import STORED, summary_table
 from lawn_gym.evaluation.formats import markdown_table
 from lawn_gym.evaluation.tables import Table, figure
+from lawn_gym.maths.threads import available_cores
 from lawn_gym.world.pilot import PERIOD
 from learning.manoeuvres import by_the_rule
 

@@ -60,6 +60,7 @@ MOVED: dict[str, str] = {
     "city.model.link.blockage": "city.model.propagation.blockage",
     "city.manoeuvres.crowd": "city.manoeuvres.traffic",
     "evaluation.stage": "evaluation.episode_runner",
+    "envs.threads": "maths.threads",
     "envs.face": "envs.base",
     "city.rendering": "city.views.frames",
     "city.policies.routes": "city.navigation.routes",

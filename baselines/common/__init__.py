@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from lawn_gym.envs.threads import available_cores
+from lawn_gym.maths.threads import available_cores
 from lawn_gym.support.storage import write_atomically
 
 ROOT = Path(__file__).parents[2]

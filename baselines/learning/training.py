@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from lawn_gym.city.tasks import TASKS as CITIES
-from lawn_gym.envs.threads import available_cores
+from lawn_gym.maths.threads import available_cores
 from lawn_gym.policies.catalogue import BORROWED
 from lawn_gym.tasks import TASKS
 

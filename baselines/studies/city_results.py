@@ -7,9 +7,9 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from common import make_parser, report
-from lawn_gym.envs.threads import available_cores
 from lawn_gym.evaluation.outputs import read_results
 from lawn_gym.evaluation.rows import summarise
+from lawn_gym.maths.threads import available_cores
 from leaderboard import run_leaderboard
 from studies import city
 from studies.radio import BOARDS, STUDIES

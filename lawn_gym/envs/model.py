@@ -11,12 +11,12 @@ import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lawn_gym.envs import threads
 from lawn_gym.envs.hooked import HookedSlot
 from lawn_gym.envs.hooks import Hooks
 from lawn_gym.envs.objective import LazyInfo, Objective
 from lawn_gym.envs.playing import most_reward, play_slot
 from lawn_gym.envs.running import Watch
+from lawn_gym.maths import threads
 from lawn_gym.maths.compiled import kernel
 from lawn_gym.maths.noise import seed_key
 from lawn_gym.support.checks import Array, finite

@@ -8,13 +8,13 @@ from typing import Any, Protocol
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from lawn_gym.envs import threads
 from lawn_gym.envs.cities import draw_city
 from lawn_gym.envs.hooked import HookedSlot
 from lawn_gym.envs.hooks import Hooks
 from lawn_gym.envs.objective import LazyInfo, Objective
 from lawn_gym.envs.playing import most_reward, play_slot
 from lawn_gym.envs.running import Running
+from lawn_gym.maths import threads
 from lawn_gym.maths.noise import derive, seed_key
 from lawn_gym.support.checks import Array, choose, finite, whole
 from lawn_gym.tasks import world_of

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager, nullcontext
 
-from lawn_gym.envs.threads import available_cores
+from lawn_gym.maths.threads import available_cores
 from lawn_gym.support.checks import require_extra, switch, whole
 
 # It is told how many episodes there are, and returns what counts those that finish.
