@@ -15,6 +15,16 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
 from numba.extending import lower_builtin, type_callable
 
+# The passes for what a subroutine never has: closures, `with` blocks and array expressions.
+_NEEDLESS = {"InlineClosureLikes", "WithLifting", "NopythonRewrites", "InlineInlinables"}
+
+
+class _Pipeline(compiler.Compiler):
+    def define_pipelines(self) -> list[Any]:
+        (manager,) = super().define_pipelines()
+        manager.passes = [each for each in manager.passes if each[0].__name__ not in _NEEDLESS]
+        return [manager]
+
 
 class _ForLinking(JITCodeLibrary):
     """Should numba rename these methods, it only compiles more slowly."""
@@ -34,7 +44,15 @@ def _compile(function: Callable[..., Any], arguments: tuple[Any, ...], inline: b
     flags.nrt, flags.error_model, flags.forceinline = False, "numpy", inline
     library = _ForLinking(target.codegen(), function.__name__)
     return compiler.compile_extra(
-        cpu_target.typing_context, target, function, arguments, None, flags, {}, library=library
+        cpu_target.typing_context,
+        target,
+        function,
+        arguments,
+        None,
+        flags,
+        {},
+        library=library,
+        pipeline_class=_Pipeline,
     )
 
 
