@@ -7,6 +7,8 @@ from typing import Any
 
 from numba.core.caching import FunctionCache, NullCache
 
+from lawn_gym.maths.ahead import take_over
+
 
 def open_cache(function: Callable[..., Any]) -> Any:
     try:
@@ -17,6 +19,7 @@ def open_cache(function: Callable[..., Any]) -> Any:
 
 class _Forgiving(FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
+        take_over(self._py_func)
         try:
             return super().load_overload(signature, context)
         except Exception:  # Unpickling a damaged file can raise anything.

@@ -14,9 +14,12 @@ from lawn_gym.city.model.link import budget, fading, resources
 from lawn_gym.city.model.propagation import locate
 from lawn_gym.city.model.vectors import Vector, diagonal, load, store, summed
 from lawn_gym.city.navigation import routes
+from lawn_gym.city.navigation.guard import keep_clear
+from lawn_gym.city.navigation.situation import SITUATION
 from lawn_gym.city.policies import objectives
 from lawn_gym.city.policies.base import CityPolicy
 from lawn_gym.city.slot.state import belief_at
+from lawn_gym.maths.ahead import compile_ahead
 from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.support.checks import Array
 
@@ -118,6 +121,11 @@ def best_velocities(constants: Array, scheme: int, fleets: Array, out: Array) ->
 
 
 class Iws(CityPolicy):
+    def _prepare(self) -> None:
+        super()._prepare()
+        arguments = self._constants, np.zeros((1, 1), SITUATION), np.zeros((1, 1, 3))
+        compile_ahead({keep_clear: arguments})
+
     def _velocities(self, fleets: Array) -> Array:
         out = np.empty((*fleets.shape, 3))
         self._route(fleets)

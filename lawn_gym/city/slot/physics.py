@@ -1,5 +1,7 @@
 """A scenario of the city, made ready for its kernels."""
 
+from typing import Any
+
 import numpy as np
 
 from lawn_gym.city.effects import effects_of
@@ -10,9 +12,10 @@ from lawn_gym.city.scenario import CityScenario, flyable, validity
 from lawn_gym.city.slot import allocation, constants, kernels, shared_band, start
 from lawn_gym.city.slot.risk import sampled_risk
 from lawn_gym.city.slot.state import UAV
+from lawn_gym.maths.ahead import compile_ahead
 from lawn_gym.support.checks import Array, choose
 from lawn_gym.world.layout import NO_ACTIONS, Actions
-from lawn_gym.world.physics import Physics, State
+from lawn_gym.world.physics import COPY, Physics, State
 
 STEP_INFO = (
     *("outage_capacity", "rate", "outage", "power", "bandwidth"),
@@ -26,6 +29,22 @@ RADIO_INFO = (
 RESET_INFO = ("estimated_position", "true_position", "station")
 
 
+def later_kernels(scenario: CityScenario) -> dict[Any, tuple[Any, ...]]:
+    """Those that a first step calls after `choose_links`, with arguments of the right types."""
+    c, indices, uavs = constants.pack(scenario), np.zeros(1, np.int64), np.zeros((1, 1), UAV)
+    slot, blocks = (c, indices, np.zeros(1, COPY), uavs), np.zeros((1, 1, 1), np.float32)
+    calls: dict[Any, tuple[Any, ...]] = {observe: (*slot, blocks)}
+    if RADIO in scenario.layout.observes:
+        calls[observe_radio] = c, indices, uavs, blocks
+    calls |= {kernels.fly: slot, kernels.track: slot, kernels.aim: (*slot, np.zeros((1, 1, 3)))}
+    if scenario.shared_band:
+        calls[shared_band.bound_interference] = *slot, NO_ACTIONS.allocation, shared_band.EVEN
+        calls[shared_band.apply_interference] = slot
+    else:
+        calls[allocation.allocate] = *slot, NO_ACTIONS.allocation
+    return calls | {kernels.advance: slot}
+
+
 class CityPhysics(Physics):
     uav = UAV
     sums = {"cost": "breach"}  # noqa: RUF012
@@ -36,6 +55,7 @@ class CityPhysics(Physics):
     def __init__(self, scenario: CityScenario, reward: str) -> None:
         super().__init__(scenario, choose("reward of the city", reward, ("iws",)))
         validity.warn_if_untested(scenario)
+        compile_ahead(later_kernels(scenario))
         self.map, circle = constants.make_tables(scenario), flyable.make_circle(scenario)
         self.map.attach(start_points=np.ascontiguousarray(circle.points), start_is_free=circle.free)
         self.constants = self.map.constants
