@@ -9,7 +9,9 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
@@ -31,10 +33,10 @@ def _array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -
     return array._getvalue()
 
 
-def table(name: str, dtype: Any, dimensions: int) -> Callable[[Any], Array]:
-    """A function for compiled code: from a record, the read-only table that its field points to."""
+def table(name: str, dtype: Any, dimensions: int, readonly: bool = True) -> Callable[[Any], Array]:
+    """A function for compiled code: from a record, the table that its field points to."""
     _KINDS[name] = np.dtype(dtype), dimensions
-    kind = types.Array(numba.from_dtype(np.dtype(dtype)), dimensions, "C", readonly=True)
+    kind = types.Array(numba.from_dtype(np.dtype(dtype)), dimensions, "C", readonly=readonly)
 
     @intrinsic
     def read(_: Any, record: Any) -> Any:
@@ -83,3 +85,18 @@ def on_stack(length: int, dtype: Any = np.float64) -> Callable[[], Array]:
         return kind(), generate
 
     return make
+
+
+@intrinsic
+def prefetch(_: Any, kind: Any) -> Any:
+    """For compiled code: begin to fetch an array's first entry into the cache, and do not wait."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data, word = context.make_array(kind)(context, builder, arguments[0]).data, ir.IntType(32)
+        address = builder.bitcast(data, ir.IntType(8).as_pointer())
+        shape = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = get_or_insert_function(builder.module, shape, "llvm.prefetch.p0i8")
+        builder.call(function, [address, word(0), word(3), word(1)])  # to read, to keep, as data
+        return context.get_dummy_value()
+
+    return types.none(kind), generate
