@@ -37,11 +37,12 @@ def looked_up(stations, down=None):
     return out
 
 
-def test_a_station_that_is_down_is_as_one_that_was_never_built():
+def test_stations_that_are_down_are_as_if_never_built_whatever_was_down_before():
     stations = [[-150, 0, 75], [100, 120, 75], [90, -140, 75], [0, 0, 75]]
-    without = looked_up(stations[:3])
     assert np.mean(looked_up(stations)[:, 0] == 3) > 0.1
-    np.testing.assert_allclose(looked_up(stations, down=3), without, 1e-6)
+    for left in (2, 3, 3, 2):  # The second time, the runners-up are known.
+        found = looked_up(stations, down=slice(left, None))
+        np.testing.assert_allclose(found, looked_up(stations[:left]), 1e-6)
 
 
 @pytest.mark.parametrize("bearing", [0, 60, 130, 180])

@@ -7,17 +7,20 @@ import numpy as np
 
 from lawn_gym.city.model.ground import LEVELS, cell_under, height_of
 from lawn_gym.city.model.link.promise import station_gain
-from lawn_gym.city.model.link.resources import is_up
+from lawn_gym.city.model.link.resources import is_up, stations_down
 from lawn_gym.city.model.propagation import locate
 from lawn_gym.city.model.vectors import Vector
 from lawn_gym.maths.compiled import Record, inlined, inner, kernel
-from lawn_gym.maths.memory import table
+from lawn_gym.maths.memory import prefetch, table
 from lawn_gym.support.checks import Array
 
 # A code counts half decibels down from the best gain in the corridor, which is 255.
 NO_FLY = 0
 _STATION, _CODE = range(2)
 _best_servers = table("best_servers", np.uint8, 4)  # (rows, columns, LEVELS, 2), with all up
+# What `_scan` has found while only the table's station was down: 256·station + code, or 0 as yet.
+# Each entry follows from the map alone and is written at once, so all threads can share them.
+_runners_up = table("runners_up", np.uint16, 3, readonly=False)
 
 
 @inner
@@ -39,21 +42,30 @@ def _scan(c: Record, row: int, column: int, level: int, first: int) -> tuple[int
     return best, int(min(max(255.5 + 20 * math.log10(most / c.peak_gain), 1.0), 255.0))
 
 
-@inlined
-def best_with_all_up(c: Record, row: int, column: int, level: int) -> tuple[int, int]:
-    """The table's station, and the code of its gain."""
-    station: Any = np.int64(_best_servers(c)[row, column, level, _STATION])
-    code: Any = np.int64(_best_servers(c)[row, column, level, _CODE])
+@inner
+def _best_of_the_rest(c: Record, row: int, column: int, level: int, down: int) -> tuple[int, int]:
+    known: Any = np.int64(_runners_up(c)[row, column, level])
+    if known and is_up(c, known // 256):
+        return known // 256, known % 256
+    station, code = _scan(c, row, column, level, down)
+    if stations_down(c) == 1:
+        _runners_up(c)[row, column, level] = 256 * station + code
     return station, code
 
 
-@inner
+@inlined
+def prefetch_cell(c: Record, row: int, column: int, level: int) -> None:
+    prefetch(_best_servers(c)[row, column, level])
+
+
+@inlined
 def best_in_cell(c: Record, row: int, column: int, level: int) -> tuple[int, int]:
-    """The table's answer, or a scan's if that station is down."""
-    station, code = best_with_all_up(c, row, column, level)
+    """The table's station and the code of its gain, or a scan's if that station is down."""
+    station: Any = np.int64(_best_servers(c)[row, column, level, _STATION])
+    code: Any = np.int64(_best_servers(c)[row, column, level, _CODE])
     if is_up(c, station):
         return station, code
-    station, scanned = _scan(c, row, column, level, station)
+    station, scanned = _best_of_the_rest(c, row, column, level, station)
     return station, scanned if code != NO_FLY else NO_FLY
 
 

@@ -36,7 +36,8 @@ class MapTables:
     def __init__(self, constants: Array, site: Site) -> None:
         self.constants, self.site, self.arrays = constants, site, dict[str, Array]()
         inputs = tuple(constants[0][name].item() for name in _BEST_SERVER_INPUTS)
-        self.attach(**_of_site(site), best_servers=_best_servers(site, inputs, constants.dtype))
+        best, runners_up = _best_servers(site, inputs, constants.dtype)
+        self.attach(**_of_site(site), best_servers=best, runners_up=runners_up)
 
     def attach(self, **arrays: Array) -> None:
         self.arrays |= arrays
@@ -60,7 +61,9 @@ def shown_shadows(site: Site) -> Array:
 
 
 @functools.lru_cache(maxsize=64)
-def _best_servers(site: Site, inputs: tuple[float, ...], layout: np.dtype) -> Array:
+def _best_servers(site: Site, inputs: tuple[float, ...], layout: np.dtype) -> tuple[Array, Array]:
+    """The table, and room for its runners-up, which takes no memory until a station fails."""
+
     def fill(table: Array) -> None:
         constants, arrays = np.zeros(1, layout), _of_site(site)
         for name, value in zip(_BEST_SERVER_INPUTS, inputs, strict=True):
@@ -71,7 +74,8 @@ def _best_servers(site: Site, inputs: tuple[float, ...], layout: np.dtype) -> Ar
 
     # A kernel's name holds a hash of its source.
     name = digest([site.digest, inputs, cast_shadows.__qualname__, fill_best_server.__qualname__])
-    return cached(f"map-cover-{name}", (*site.heights.shape, LEVELS, 2), np.uint8, fill)
+    shape = *site.heights.shape, LEVELS
+    return cached(f"map-cover-{name}", (*shape, 2), np.uint8, fill), np.zeros(shape, np.uint16)
 
 
 @functools.lru_cache(maxsize=64)

@@ -9,13 +9,12 @@ from lawn_gym.city.maps.best_server import (
     NO_FLY,
     best_in_cell,
     best_server_at,
-    best_with_all_up,
     decibels,
+    prefetch_cell,
 )
 from lawn_gym.city.model import ground, propagation
 from lawn_gym.city.model.flight import autopilot, motion
 from lawn_gym.city.model.ground import LEVELS, MAX_STATIONS, station_position
-from lawn_gym.city.model.link import resources
 from lawn_gym.city.model.link.promise import station_gain
 from lawn_gym.city.model.propagation import Location, locate, out_of_range
 from lawn_gym.city.model.vectors import (
@@ -44,7 +43,7 @@ from lawn_gym.city.observation.block import (
     squash,
     write_way,
 )
-from lawn_gym.maths.compiled import Record, inlined, inner, kernel
+from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.maths.memory import on_stack
 from lawn_gym.support.checks import Array
 
@@ -65,7 +64,9 @@ def _level(decibels: float) -> float:
 # The quality of each code of the best servers, and the probes: the rings, then the column's ends.
 _QUALITIES = np.array([_level(decibels(code)) for code in range(256)])
 _RING_POINTS = len(RADII) * BEARINGS
-_EAST, _NORTH = np.array([(r * x, r * y) for r in RADII for x, y in COMPASS]).T.copy()
+_EAST, _NORTH = np.array(
+    [(r * x, r * y) for r in RADII for x, y in COMPASS] + [(0, 0)] * 2
+).T.copy()
 _for_each_probe = on_stack(_RING_POINTS + 2, np.int64)
 
 
@@ -216,49 +217,46 @@ def _write_obstacle(c: Record, uav: Record, block: Record) -> None:
     block.obstacle_ahead = nearness * 0.5 * LONG / (0.5 * LONG + ahead)
 
 
-@inlined
-def _probe(c: Record, point: Vector, level: int, all_up: bool) -> tuple[int, int]:
-    """The best station at a point and the code of its gain, which is NO_FLY outside the area."""
-    row, column = ground.cell_under(c, point)
-    if all_up:
-        station, code = best_with_all_up(c, row, column, level)
-    else:
-        station, code = best_in_cell(c, row, column, level)
-    outside = (abs(point[0]) > c.half_width) | (abs(point[1]) > c.half_depth)
-    return station, NO_FLY if outside else code
+@inner
+def _find_probes(c: Record, at: Vector, rows: Array, columns: Array) -> None:
+    """The probes' cells, with a row of −1 outside the area.
 
-
-@inlined
-def _probe_round(c: Record, at: Vector, all_up: bool, stations: Array, codes: Array) -> None:
-    level = ground.level_of(c, at[2])
-    for j in range(_RING_POINTS):
+    A batch's maps outgrow the processor's cache, so the cells are sent for well before their use.
+    """
+    for j in range(len(_EAST)):
         point = at[0] + _EAST[j], at[1] + _NORTH[j], at[2]
-        stations[j], codes[j] = _probe(c, point, level, all_up)
-    for j in range(_RING_POINTS, _RING_POINTS + 2):
-        stations[j], codes[j] = _probe(c, at, (j - _RING_POINTS) * (LEVELS - 1), all_up)
+        row, columns[j] = ground.cell_under(c, point)
+        outside = (abs(point[0]) > c.half_width) | (abs(point[1]) > c.half_depth)
+        rows[j] = -1 if outside else row
+    level = ground.level_of(c, at[2])
+    for j in range(_RING_POINTS + 1):
+        prefetch_cell(c, max(rows[j], 0), columns[j], level)
+    for j in range(BEARINGS, 2 * BEARINGS):  # `observe_radio` reads this ring next.
+        propagation.prefetch_cell(c, max(rows[j], 0), columns[j])
 
 
 @inner
-def _write_surroundings(c: Record, at: Vector, loads: Loads, block: Record) -> None:
+def _write_surroundings(
+    c: Record, at: Vector, rows: Array, columns: Array, loads: Loads, block: Record
+) -> None:
     distance, east, north = ground.nearest_zone(c, at[0], at[1])
     nearness = 2 * NEAR / (NEAR + distance) if distance > 0 else 2 - squash(distance, NEAR)
     block.zone_nearness = nearness = min(nearness, BOUND)
     block.zone_way[0], block.zone_way[1] = -east * nearness, -north * nearness
-    stations, codes = _for_each_probe(), _for_each_probe()
-    if resources.all_up(c):  # The look-ups then have no branch, so their waits for memory overlap.
-        _probe_round(c, at, True, stations, codes)
-    else:
-        _probe_round(c, at, False, stations, codes)
+    own_level = ground.level_of(c, at[2])
     for j in range(_RING_POINTS + 2):
-        flown, (ring, bearing) = codes[j] != NO_FLY, divmod(j, BEARINGS)
-        quality = _QUALITIES[codes[j]] if flown else _NOTHING
-        load_level = loads.features[loads.now[stations[j]]] if flown else 0.0
+        level = own_level if j < _RING_POINTS else (j - _RING_POINTS) * (LEVELS - 1)
+        station, code = best_in_cell(c, max(rows[j], 0), columns[j], level)
+        flown = (code != NO_FLY) & (rows[j] >= 0)
+        ring, bearing = divmod(j, BEARINGS)
+        quality = _QUALITIES[code] if flown else _NOTHING
+        load_level = loads.features[loads.now[station]] if flown else 0.0
         if j < _RING_POINTS:
             block.ring_quality[ring, bearing], block.ring_load[ring, bearing] = quality, load_level
         else:
             block.column_quality[bearing], block.column_load[bearing] = quality, load_level
         if ring == len(RADII) - 1:
-            coming = loads.features[loads.coming[stations[j]]]
+            coming = loads.features[loads.coming[station]]
             block.ring_coming_load[bearing] = coming if flown else 0.0
 
 
@@ -296,12 +294,14 @@ def observe(constants: Array, indices: Array, copies: Array, uavs: Array, out: A
                 squares[j] = dot(apart, apart)
             now[uav.station] -= 1
             coming[nexts[k]] -= 1
+            rows, columns = _for_each_probe(), _for_each_probe()
+            _find_probes(c, (x, y, z), rows, columns)
             _write_self(c, uav, copies[i].slots_left, block)
             _write_stations(c, uav, loads, block)
             _write_neighbours(c, uavs[i], k, squares, block)
             _write_encounter(c, uavs[i], k, squares, block)
             _write_obstacle(c, uav, block)
-            _write_surroundings(c, (x, y, z), loads, block)
+            _write_surroundings(c, (x, y, z), rows, columns, loads, block)
             block.busiest = loads.features[busiest - 1]
             now[uav.station] += 1
             coming[nexts[k]] += 1

@@ -103,7 +103,7 @@ def _listen(c: Record, row: int, column: int, level: int) -> tuple[float, float]
 def _listening_at(c: Record, position: Vector, level: int) -> tuple[float, float]:
     row, column = cell_under(c, position)
     row, column = row // routes.COARSER, column // routes.COARSER
-    if not resources.all_up(c):
+    if resources.stations_down(c):
         return _listen(c, row, column, level)
     listening = _listening(c)[row, column, level]
     return 1.0 * listening[_INFORMATION], 1.0 * listening[_STRONGEST]

@@ -33,7 +33,7 @@ _AS_THEY_ARE = (
     ),
 )
 _TABLES = (
-    *("stations", "heights", "discs", "margins", "shadows", "best_servers", "spokes"),
+    *("stations", "heights", "discs", "margins", "shadows", "best_servers", "runners_up", "spokes"),
     *("station_states", "tracks"),  # each copy's own, or else neutral ones
     *RadioTables._fields,
     *("start_points", "start_is_free"),  # the simulator's

@@ -90,8 +90,8 @@ def even_powers(c: Record, fleet: Array) -> None:
 
 
 @inner
-def all_up(c: Record) -> bool:
-    up = True
+def stations_down(c: Record) -> int:
+    down = 0
     for station in range(c.num_stations):
-        up &= is_up(c, station)
-    return up
+        down += not is_up(c, station)
+    return down

@@ -46,6 +46,12 @@ def shadow_height(c: Record, station: int, at: Location) -> float:
     return blockage.height(c, station, at.row, at.column)
 
 
+@inlined
+def prefetch_cell(c: Record, row: int, column: int) -> None:
+    """Send for what the gains over a cell will read."""
+    blockage.prefetch_cell(c, row, column)
+
+
 @inner
 def highest_shadow(c: Record, station: int, at: Location, cells: int) -> float:
     """The same over the square of twice so many cells round it."""

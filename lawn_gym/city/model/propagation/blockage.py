@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from lawn_gym.city.model.belief import Belief, half_widths
-from lawn_gym.city.model.ground import index
+from lawn_gym.city.model.ground import MAX_STATIONS, index
 from lawn_gym.city.model.vectors import Vector
 from lawn_gym.maths.compiled import Record, inlined, inner
-from lawn_gym.maths.memory import on_stack, table
+from lawn_gym.maths.memory import on_stack, prefetch, table
 from lawn_gym.support.checks import Array
 
 SHADOW_STEP = 0.1  # m
@@ -16,6 +16,7 @@ SHADOW_STEP = 0.1  # m
 _WIDEST_ELLIPSOID, _WIDEST_BALL = 256, 32
 _shadows = table("shadows", np.uint16, 3)  # (rows, columns, S), in SHADOW_STEP
 _row_of_cells = on_stack(_WIDEST_ELLIPSOID)
+_steps_of_stations = on_stack(MAX_STATIONS, np.uint16)
 
 Range = tuple[int, int]
 
@@ -23,6 +24,11 @@ Range = tuple[int, int]
 @inlined
 def height(c: Record, station: int, row: int, column: int) -> float:
     return _shadows(c)[row, column, station] * SHADOW_STEP
+
+
+@inlined
+def prefetch_cell(c: Record, row: int, column: int) -> None:
+    prefetch(_shadows(c)[row, column])
 
 
 @inner
@@ -40,12 +46,16 @@ def lowest(c: Record, centre: Vector, radius: float, out: Array) -> None:
     south, north = index(c, centre[1] - radius, c.rows), index(c, centre[1] + radius, c.rows)
     west, east = index(c, centre[0] - radius, c.columns), index(c, centre[0] + radius, c.columns)
     narrow = max(north - south, east - west) <= _WIDEST_BALL
+    steps = _steps_of_stations()  # Whole numbers let the loop use SIMD.
     for station in range(c.num_stations):
-        out[station] = height(c, station, south, west) if narrow else 0.0
+        steps[station] = _shadows(c)[south, west, station]
     for row in range(south, north + 1 if narrow else 0):
         for column in range(west + (row == south), east + 1):
-            for station in range(c.num_stations):
-                out[station] = min(out[station], height(c, station, row, column))
+            cell = _shadows(c)[row, column]
+            for station in range(len(cell)):
+                steps[station] = min(steps[station], cell[station])
+    for station in range(c.num_stations):
+        out[station] = steps[station] * SHADOW_STEP if narrow else 0.0
 
 
 @inner
