@@ -50,38 +50,45 @@ def _surround(c: Record, uav: Record, around: Array) -> None:
 
 
 @inner
-def _add_station(c: Record, fleet: Array, station: int, used: int, points: Probes) -> None:
+def _add_station(
+    c: Record, fleet: Array, serving: Array, station: int, used: int, points: Probes
+) -> None:
     """Add a station's ground users and beams to the sums of the first `used` probes."""
     balls, sums = points.balls, points.inrs[0, : probes.padded(used)]
     probes.look_from(c, station, points.gains[0, : len(sums)], balls)
     probes.add_ground_users(c, balls, sums)
     for k in range(len(fleet)):
-        if fleet[k].station == station:
+        if serving[k] == station:
             probes.add_beam(c, interference.source_of(c, fleet[k]), fleet[k].power, balls, sums)
 
 
 @inner
-def _sum_inrs(c: Record, fleet: Array, points: Probes, around: Array, group: Array) -> None:
+def _sum_inrs(c: Record, fleet: Array, points: Probes, around: Array, lists: Array) -> None:
     """Sum the interference of each UAV's other two candidates at the points `around` it.
 
     UAVs with the same candidate are probed in one `group`, which fills the SIMD registers.
     """
     balls, gains, sums = points.balls, points.gains[0], points.inrs[0]
+    group, serving, candidates = lists[0], lists[1], lists[2]  # quicker to scan than the records
     for k in range(len(fleet)):
         _surround(c, fleet[k], around[k])
+        serving[k] = fleet[k].station
     for rank in range(1, min(STATIONS, c.num_stations)):
+        for k in range(len(fleet)):
+            candidates[k] = fleet[k].candidates[rank]
         for station in range(c.num_stations):
             size = 0
             for k in range(len(fleet)):
-                group[size] = k
-                size += fleet[k].candidates[rank] == station
+                if candidates[k] == station:
+                    group[size] = k
+                    size += 1
             for member in range(size):
                 for j in range(_POINTS):
                     probe, column = around[group[member], j], member * _POINTS + j
                     probes.place(balls, column, load(probe.point), 0.0)
                     gains[column], sums[column] = probe.excess[rank], probe.inr
             if size:
-                _add_station(c, fleet, station, size * _POINTS, points)
+                _add_station(c, fleet, serving, station, size * _POINTS, points)
             for member in range(size):
                 for j in range(_POINTS):
                     around[group[member], j].inr = sums[member * _POINTS + j]
@@ -92,11 +99,11 @@ def observe_radio(constants: Array, indices: Array, uavs: Array, out: Array) -> 
     """`out` is (copies, K, features). `observe` has set the `candidates`."""
     count = uavs.shape[1]
     points = probes.make_probes(count * _POINTS, 1, 1)
-    around, group = np.empty((count, _POINTS), _PROBE), np.empty(count, np.int64)
+    around, lists = np.empty((count, _POINTS), _PROBE), np.empty((3, count), np.int64)
     for i in indices:
         c = constants[i]
         if c.shared_band:
-            _sum_inrs(c, uavs[i], points, around, group)
+            _sum_inrs(c, uavs[i], points, around, lists)
         for k in range(count):
             uav, block = uavs[i, k], radio_part(out[i, k])
             for j in range(_POINTS):

@@ -14,6 +14,7 @@ from lawn_gym.support.checks import Array
 SHADOW_STEP = 0.1  # m
 # Over more cells than these on either axis, an ellipsoid counts as blocked and a ball as in sight.
 _WIDEST_ELLIPSOID, _WIDEST_BALL = 256, 32
+_IN_A_CACHE_LINE = 32
 _shadows = table("shadows", np.uint16, 3)  # (rows, columns, S), in SHADOW_STEP
 _row_of_cells = on_stack(_WIDEST_ELLIPSOID)
 _steps_of_stations = on_stack(MAX_STATIONS, np.uint16)
@@ -28,7 +29,8 @@ def height(c: Record, station: int, row: int, column: int) -> float:
 
 @inlined
 def prefetch_cell(c: Record, row: int, column: int) -> None:
-    prefetch(_shadows(c)[row, column])
+    for station in range(0, c.num_stations, _IN_A_CACHE_LINE):
+        prefetch(_shadows(c)[row, column, station:])
 
 
 @inner
