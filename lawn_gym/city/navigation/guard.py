@@ -47,13 +47,15 @@ def _trace(c: Record, uav: Record, wanted: Vector, path: Array) -> None:
 
 
 @inner
-def _intrusion(c: Record, fleet: Array, k: int, near: Array, paths: Array) -> float:
-    """The squared intrusions into the margins along the path, in m²."""
+def _intrusion(c: Record, fleet: Array, k: int, near: Array, paths: Array, enough: float) -> float:
+    """The squared intrusions into the margins along the path, in m². It may stop at `enough`."""
     intrusion, margin = 0.0, margin_for(fleet[k].deviation)
     for j in range(1, _STEPS + 1):
         room = nearest_zone(c, paths[k, j, 0], paths[k, j, 1])[0]
         intrusion += max(margin - room, 0.0) ** 2
     for other in near:
+        if intrusion >= enough:
+            break
         margin = pair_margin(c, fleet[k].deviation, fleet[other].deviation)
         start = minus(load(paths[k, 0]), load(paths[other, 0]))
         for j in range(1, _STEPS + 1):
@@ -99,7 +101,8 @@ def _into_tracks(c: Record, uav: Record, wanted: Vector) -> float:
 def _nearest_safe(
     c: Record, fleet: Array, k: int, wanted: Vector, near: Array, paths: Array
 ) -> Vector:
-    best, least = wanted, _intrusion(c, fleet, k, near, paths) + _into_tracks(c, fleet[k], wanted)
+    least = _intrusion(c, fleet, k, near, paths, math.inf) + _into_tracks(c, fleet[k], wanted)
+    best = wanted
     if least == 0:
         return wanted
     heading, speed = math.atan2(wanted[1], wanted[0]), math.sqrt(wanted[0] ** 2 + wanted[1] ** 2)
@@ -115,8 +118,9 @@ def _nearest_safe(
             change += 0.05 * ((climb - wanted[2]) / c.max_climb) ** 2
             if change < least:
                 _trace(c, fleet[k], (x, y, climb), paths[k])
-                cost = change + _intrusion(c, fleet, k, near, paths)
-                cost += _into_tracks(c, fleet[k], (x, y, climb))
+                cost = change + _intrusion(c, fleet, k, near, paths, least)
+                if cost < least:
+                    cost += _into_tracks(c, fleet[k], (x, y, climb))
                 if cost < least:
                     best, least = (x, y, climb), cost
     _trace(c, fleet[k], best, paths[k])
@@ -128,21 +132,24 @@ def keep_clear(constants: Array, fleets: Array, velocities: Array) -> None:
     """Change the wanted `velocities`, (n, K, 3), one UAV after another."""
     count = fleets.shape[1]
     paths, near = np.empty((count, _STEPS + 1, 3)), np.empty(count, np.int64)
+    traced = np.empty(count, np.bool_)
     for i in range(len(fleets)):
         c, fleet = constants[i], fleets[i]
         hold = max(_HOLD, 2 * c.slot_duration)
         # Two UAVs that are farther apart than twice this cannot meet.
         run = c.max_speed * (hold + 0.5 * c.max_speed / c.max_acceleration)
+        traced.fill(False)
         for k in range(count):
-            _trace(c, fleet[k], load(fleet[k].velocity), paths[k])
-        for k in range(count):
-            found = 0
+            found, position = 0, load(fleet[k].estimated_position)
             for other in range(count):
                 margin = pair_margin(c, fleet[k].deviation, fleet[other].deviation)
-                apart = norm(minus(load(paths[k, 0]), load(paths[other, 0])))
+                apart = norm(minus(position, load(fleet[other].estimated_position)))
                 if other != k and apart < 2 * run + margin:
                     near[found] = other
                     found += 1
+                    if other > k and not traced[other]:  # Until its turn it holds its velocity.
+                        _trace(c, fleet[other], load(fleet[other].velocity), paths[other])
+                        traced[other] = True
             wanted = load(velocities[i, k])
             _trace(c, fleet[k], wanted, paths[k])
             store(velocities[i, k], _nearest_safe(c, fleet, k, wanted, near[:found], paths))
