@@ -15,6 +15,7 @@ from lawn_gym.city.model.vectors import dot, load, minus, store, times
 from lawn_gym.city.navigation import routes, script
 from lawn_gym.city.navigation.survey import survey_at
 from lawn_gym.maths.compiled import Record, inlined, inner
+from lawn_gym.maths.memory import on_stack
 from lawn_gym.support.checks import Array
 
 # Each is a move along the route and to its left, in top speeds. The last one hovers.
@@ -35,6 +36,8 @@ POINT = np.dtype(
         ("strength", "f8"),  # the gain times the squared distance
     ]
 )
+_LANES = 12  # the rays and the held move, in whole SIMD registers
+_lanes = on_stack(_LANES)
 # A beam counts as this many radians wide, over the elements of a panel's side. Sideways it is
 # also blurred by so many radians, since the others' paths are guessed.
 _WIDTH, _BLUR = 0.8, 0.1
@@ -42,13 +45,13 @@ _WIDTH, _BLUR = 0.8, 0.1
 _FAINTEST = 1e-5
 
 
-@inner
+@inlined
 def slack_of(c: Record, way: Flat, velocity: Flat, allowed: float) -> float:
     """The seconds until the deadline rule takes over, or 0 without destinations."""
     return (allowed - routes.SPARE - autopilot.level_time(c, way, velocity)) * c.has_destinations
 
 
-@inner
+@inlined
 def _flown(c: Record, way: Flat, velocity: Flat, move: Flat, seconds: float) -> tuple[Flat, Flat]:
     """The mean and the last velocity. It does not pass the end of the route."""
     along = move[0] * c.max_speed
@@ -59,35 +62,59 @@ def _flown(c: Record, way: Flat, velocity: Flat, move: Flat, seconds: float) -> 
     return motion.midway(velocity, after), after
 
 
+@inlined
+def _half_step(
+    c: Record, way: Flat, velocity: Flat, move: Flat, slack: float, allowed: float, seconds: float
+) -> tuple[Flat, Flat, float]:
+    """As `_flown`, and the slack after it. The UAV turns for home once its slack is spent."""
+    mean, after = _flown(c, way, velocity, move, seconds)
+    then = slack_of(c, motion.remaining(c, way, mean, seconds), after, allowed)
+    if then < 0:
+        kept = max(slack, 0.0) / (max(slack, 0.0) - then)
+        homeward = kept * move[0] + 1 - kept, kept * move[1]
+        mean, after = _flown(c, way, velocity, homeward, seconds)
+    return mean, after, max(then, 0.0)
+
+
 @inner
-def trace_ray(c: Record, uav: Record, move: Flat, points: Array) -> None:
-    """Fill the `points` that a move leads to. The UAV turns for home once its slack is spent."""
+def trace_rays(c: Record, uav: Record, held: Flat, points: Array) -> None:
+    """Fill the `points`, (len(RAYS) + 1, POINTS), of each ray and then of the `held` move.
+
+    The rays advance side by side, so that their roots and divisions use SIMD.
+    """
     position, velocity = load(uav.estimated_position), (uav.velocity[0], uav.velocity[1])
     way, allowed = way_of(c, uav, position), script.time_allowed(c, uav)
-    slack, station = slack_of(c, way, velocity, allowed), uav.station
+    along, left, slack = _lanes(), _lanes(), _lanes()
+    x, y, east, north, way_x, way_y = _lanes(), _lanes(), _lanes(), _lanes(), _lanes(), _lanes()
+    for n in range(_LANES):
+        along[n], left[n] = (RAYS[n, 0], RAYS[n, 1]) if n < len(RAYS) else held
+        x[n], y[n] = position[0], position[1]
+        east[n], north[n] = velocity
+        way_x[n], way_y[n] = way
+        slack[n] = slack_of(c, way, velocity, allowed)
     for j in range(POINTS):
         seconds = (TIMES[j + 1] - TIMES[j]) / 2
         for _ in range(2):
             allowed -= seconds
-            mean, after = _flown(c, way, velocity, move, seconds)
-            then = slack_of(c, motion.remaining(c, way, mean, seconds), after, allowed)
-            if then < 0:
-                kept = max(slack, 0.0) / (max(slack, 0.0) - then)
-                homeward = kept * move[0] + 1 - kept, kept * move[1]
-                mean, after = _flown(c, way, velocity, homeward, seconds)
-            x, y, z = motion.advance(c, position, (mean[0], mean[1], 0.0), seconds)
-            x, y = (
-                min(max(x, -c.half_width), c.half_width),
-                min(max(y, -c.half_depth), c.half_depth),
-            )
-            position, velocity, slack = (x, y, z), after, max(then, 0.0)
-            way = way_of(c, uav, position)
-        point, surveyed = points[j], survey_at(c, position[0], position[1])
-        if station != surveyed.runner_up or 10 ** (surveyed.lead / 10) > c.hysteresis:
-            station = surveyed.best
-        point.station, point.needed, point.slack = station, surveyed.height, slack
-        store(point.position, position)
-        lift(c, point, position[2])
+            for n in range(_LANES):
+                way, velocity, move = (way_x[n], way_y[n]), (east[n], north[n]), (along[n], left[n])
+                mean, after, slack[n] = _half_step(
+                    c, way, velocity, move, slack[n], allowed, seconds
+                )
+                moved = motion.advance(c, (x[n], y[n], 0.0), (mean[0], mean[1], 0.0), seconds)
+                x[n] = min(max(moved[0], -c.half_width), c.half_width)
+                y[n] = min(max(moved[1], -c.half_depth), c.half_depth)
+                east[n], north[n] = after
+            for n in range(len(points)):
+                way_x[n], way_y[n] = way_of(c, uav, (x[n], y[n], position[2]))
+        for n in range(len(points)):
+            point, surveyed = points[n, j], survey_at(c, x[n], y[n])
+            station = points[n, j - 1].station if j else uav.station
+            if station != surveyed.runner_up or 10 ** (surveyed.lead / 10) > c.hysteresis:
+                station = surveyed.best
+            point.station, point.needed, point.slack = station, surveyed.height, slack[n]
+            store(point.position, (x[n], y[n], position[2]))
+            lift(c, point, position[2])
 
 
 @inner

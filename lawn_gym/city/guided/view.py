@@ -12,7 +12,7 @@ from lawn_gym.city.guided.rays import (
     exposure,
     lift,
     slack_of,
-    trace_ray,
+    trace_rays,
 )
 from lawn_gym.city.guided.steering import way_of
 from lawn_gym.city.model.flight.motion import Flat
@@ -111,41 +111,40 @@ def _write_link(c: Record, point: Record, fleet: Array, k: int, share: float, ou
 
 @inner
 def _write_ahead(c: Record, uav: Record, k: int, held: Array, points: Array, view: Record) -> None:
-    """`held` is (POINTS, K): where the fleet's present moves lead."""
+    """`held` is (POINTS, K): where the fleet's present moves lead. `points` are the UAV's own."""
     height, (along, left) = uav.estimated_position[2], _present_move(c, uav)
     for number in range(len(RAYS)):
         move, ray = (RAYS[number, 0], RAYS[number, 1]), view.rays[number]
         ray.turn = math.sqrt((move[0] - along) ** 2 + (move[1] - left) ** 2) - 1
-        trace_ray(c, uav, move, points)
         for j in range(POINTS):
-            point, out, share = points[j], ray.ahead[j], _share_within(c, uav, j)
+            point, out, share = points[number, j], ray.ahead[j], _share_within(c, uav, j)
             out.load = share * load_feature(c, _write_link(c, point, held[j], k, share, out.link))
             out.changed = share * (point.station != uav.station)
             out.climb = share * squash(point.needed - height, TALL)
             out.slack = share * squash(point.slack, 5.0)
     for j in range(POINTS):
-        points[j], reach = held[j, k], c.max_climb * TIMES[j + 1]
+        point, reach = points[len(RAYS), j], c.max_climb * TIMES[j + 1]
         for level in range(_HEIGHTS):
             asked = c.floor + (c.top - c.floor) * level / (_HEIGHTS - 1)
-            lift(c, points[j], min(max(asked, height - reach), height + reach))
-            _write_link(c, points[j], held[j], k, _share_within(c, uav, j), view.heights[level, j])
+            lift(c, point, min(max(asked, height - reach), height + reach))
+            _write_link(c, point, held[j], k, _share_within(c, uav, j), view.heights[level, j])
 
 
 @kernel
 def look(constants: Array, fleets: Array, promised: Array, views: Array) -> None:
     """Fill `views`, (n, K), but for COPIED. `promised` is the plain observation's."""
     count = fleets.shape[1]
-    held, points = np.empty((POINTS, count), POINT), np.empty(POINTS, POINT)
+    held, points = np.empty((POINTS, count), POINT), np.empty((count, len(RAYS) + 1, POINTS), POINT)
     homes, costs = np.empty(count, np.int64), np.empty(MAX_STATIONS)
     for i in range(len(fleets)):
         c, fleet = constants[i], fleets[i]
         for k in range(count):
             homes[k] = home_of(c, fleet[k])
-            trace_ray(c, fleet[k], _present_move(c, fleet[k]), points)
+            trace_rays(c, fleet[k], _present_move(c, fleet[k]), points[k])
             for j in range(POINTS):
-                held[j, k] = points[j]
+                held[j, k] = points[k, len(RAYS), j]
         _write_capacities(c, fleet, promised[i], costs, views[i])
         for k in range(count):
             _write_own(c, fleet[k], views[i, k].own)
             write_company(c, fleet, k, homes, views[i, k].own)
-            _write_ahead(c, fleet[k], k, held, points, views[i, k])
+            _write_ahead(c, fleet[k], k, held, points[k], views[i, k])

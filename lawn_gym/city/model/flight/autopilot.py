@@ -5,7 +5,7 @@ import math
 from lawn_gym.city.model.flight import motion
 from lawn_gym.city.model.flight.motion import Flat, within
 from lawn_gym.city.model.vectors import Vector, minus
-from lawn_gym.maths.compiled import Record, inner
+from lawn_gym.maths.compiled import Record, inlined, inner
 
 # The deadline is reckoned with these shares of the limits, so that lost time can be made up.
 CRUISE, BRAKING = 0.95, 0.8
@@ -18,7 +18,7 @@ def wanted_velocity(c: Record, action: Vector) -> Vector:
     return x, y, min(max(action[2], -1.0), 1.0) * c.max_climb
 
 
-@inner
+@inlined
 def level_time(c: Record, way: Flat, velocity: Flat) -> float:
     """The seconds to come to rest at the end of `way`. It is exact for a flight along one line."""
     braking, cruise = BRAKING * c.max_acceleration, CRUISE * c.max_speed
