@@ -25,6 +25,7 @@ from lawn_gym.world.scenario import BaseScenario
 MAX_BATCH_UAVS = 1 << 22
 # The state of so many UAVs stays in the processor's cache from one kernel to the next.
 _CACHED_UAVS = 256
+_THREADED_UAVS = 768  # Threads gain more from fewer waits for the GIL.
 _DERIVED = {
     "world",
     "layout",
@@ -293,9 +294,8 @@ class Simulator:
                     work(physics, indices)
                 offset += len(members)
 
-        threads.split(
-            play, len(self.copies), self.threads, max(_CACHED_UAVS // self.uavs.shape[1], 1)
-        )
+        most = _CACHED_UAVS if self.threads == 1 else _THREADED_UAVS
+        threads.split(play, len(self.copies), self.threads, max(most // self.uavs.shape[1], 1))
 
     @contextmanager
     def _undoing(self) -> Iterator[None]:

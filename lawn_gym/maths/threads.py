@@ -4,6 +4,7 @@ Numba's own parallel loops can abort in a forked child. This pool is simply made
 """
 
 import functools
+import math
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -38,14 +39,12 @@ if hasattr(os, "register_at_fork"):
 
 def split(work: Callable[[slice], None], size: int, threads: int, longest: int) -> None:
     """Run `work` on slices that cover range(size), in the calling thread and in helpers."""
-    # Slices shrink, and go to whoever is free, so a helper that wakes late delays nobody.
+    # They are few and equal, since a thread may have to wait for the GIL after each kernel. They go
+    # to whoever is free, so a helper that wakes late delays nobody.
     parts: SimpleQueue[slice] = SimpleQueue()
-    start = 0
-    while start < size:
-        length = max((size - start) // (2 * threads), size // (12 * threads), 1)
-        length = min(length, longest) if threads > 1 else longest
-        parts.put(slice(start, start + length))
-        start += length
+    count = min(threads * math.ceil(size / (threads * longest)), size)
+    for part in range(count):
+        parts.put(slice(part * size // count, (part + 1) * size // count))
 
     def drain() -> None:
         with suppress(Empty):

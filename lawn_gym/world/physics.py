@@ -104,7 +104,7 @@ class Physics(ABC):
     # `records`, and the field there.
     sources: Mapping[str, tuple[str, str]] = MappingProxyType({})
     # With fewer UAVs than this for each thread, waking it costs more than it saves.
-    uavs_per_thread = 64
+    uavs_per_thread = 96
 
     def __init__(self, scenario: Any, reward: str) -> None:
         self.scenario, self.reward = scenario, reward

@@ -200,7 +200,7 @@ def test_refused_starts_leave_the_episode_as_it_was():
 
 def test_copies_repeat_alone_in_batches_across_threads_and_after_pickling():
     cities = [CityScenario(city_seed=seed, num_uavs=12) for seed in range(3)]
-    batches = [gym.make_vec(CITY, 9, scenario=cities, num_threads=n) for n in (1, 2)]
+    batches = [gym.make_vec(CITY, 17, scenario=cities, num_threads=n) for n in (1, 2)]
     assert batches[1]._simulator.threads == 2
     alone, generator = gym.make(CITY, scenario=cities[1]), np.random.default_rng(0)
     assert_same(*(envs.reset(seed=10) for envs in batches))
@@ -208,7 +208,7 @@ def test_copies_repeat_alone_in_batches_across_threads_and_after_pickling():
     for slot in range(20):
         if slot == 10:
             alone, batches[0] = pickle.loads(pickle.dumps((alone, batches[0])))
-        actions = generator.uniform(-1, 1, (9, 36))
+        actions = generator.uniform(-1, 1, (17, 36))
         first, second = (envs.step(actions) for envs in batches)
         assert_same(first, second)
         assert_same(alone.step(actions[4])[:2], (first[0][4], first[1][4]))

@@ -114,7 +114,7 @@ def test_a_bad_action_in_one_copy_moves_none():
 
 def test_thread_count_changes_nothing(monkeypatch):
     monkeypatch.setenv("LAWN_GYM_THREADS", "3")
-    batches = [gym.make_vec("LAWN-v0", 101, num_threads=n, **BRIEF) for n in (1, 2, None, 5)]
+    batches = [gym.make_vec("LAWN-v0", 121, num_threads=n, **BRIEF) for n in (1, 2, None, 5)]
     assert [envs._simulator.threads for envs in batches] == [1, 2, 3, 5]
     flights = [rollout(envs, lambda info: -info["estimated_position"]) for envs in batches]
     for flight in flights[1:]:
