@@ -38,11 +38,11 @@ class Guide(ABC):
         """Those of each copy, (n,). It is 1 at the end too."""
 
     @abstractmethod
-    def look(self) -> Array:
+    def look(self, threads: int = 1) -> Array:
         """The views, (n, K, features)."""
 
     @abstractmethod
-    def fly(self, actions: Array) -> Array:
+    def fly(self, actions: Array, threads: int = 1) -> Array:
         """The coming slot's plain actions, (n, K·axes) in float32, for guided actions (n, K, 3)."""
 
 

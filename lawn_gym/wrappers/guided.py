@@ -14,6 +14,7 @@ from lawn_gym.envs.base import common
 from lawn_gym.envs.objective import UAV_REWARD
 from lawn_gym.envs.running import Watch
 from lawn_gym.envs.simulator import Simulator
+from lawn_gym.envs.vector import LawnVectorEnv
 from lawn_gym.support.checks import Array, switch
 from lawn_gym.support.copying import CopiesDeeply
 from lawn_gym.world.guide import PERIOD, guided_layout, read_guided
@@ -37,6 +38,7 @@ class _Flight:
     """What the two wrappers share: the guide, and the sums over a period."""
 
     held: Array | None = None  # the actions of a period that is not over
+    threads = 1  # those of a native batch
 
     def __init__(self, env: Any, spaces: tuple[Any, Any], period: float, shaped: bool) -> None:
         world, layout = common(env, "world"), common(env, "layout")
@@ -49,6 +51,8 @@ class _Flight:
         if folded or spaces != plain:
             raise ValueError(_ALTERED)
         self._has_objective = common(env, "_has_objective")
+        if isinstance(env.unwrapped, LawnVectorEnv):
+            self.threads = env.unwrapped._simulator.threads
         self._named: tuple[str, ...] = ()
         self._scenarios: tuple[Any, ...] = ()
         self._follow_scenarios()
@@ -69,7 +73,7 @@ class _Flight:
         self.guide.read(self._scenarios, blocks)
 
     def look(self) -> Array:
-        return self.guide.look().reshape(len(self._scenarios), -1)
+        return self.guide.look(self.threads).reshape(len(self._scenarios), -1)
 
     def hold(self, actions: Array) -> None:
         """Begin a period, or go on with one that an error has cut short."""
@@ -81,7 +85,7 @@ class _Flight:
 
     def steer(self) -> Array:
         assert self.held is not None
-        moves = self.guide.fly(self.held[..., :3])
+        moves = self.guide.fly(self.held[..., :3], self.threads)
         sensing = self.held[..., 3:].swapaxes(1, 2).reshape(len(moves), -1)
         return np.hstack([moves, sensing], dtype=np.float32)
 

@@ -1,6 +1,6 @@
 """The city's guide: it keeps each copy's map and routes, and calls the kernels."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from lawn_gym.city.observation.block import BOUND, COMMON, RADIO
 from lawn_gym.city.policies.base import warn_of_map
 from lawn_gym.city.scenario import CityScenario
 from lawn_gym.city.slot.constants import make_tables
+from lawn_gym.maths.threads import split
 from lawn_gym.support.checks import Array
 from lawn_gym.world.guide import Guide
 from lawn_gym.world.layout import Layout
@@ -67,16 +68,23 @@ class CityGuide(Guide):
     def slots_left(self) -> Array:
         return self._fleets["slots_left"][:, 0].copy()
 
-    def look(self) -> Array:
+    def look(self, threads: int = 1) -> Array:
         views, plain = np.zeros(self._fleets.shape, view.VIEW), self._plain.named(self._blocks)
-        view.look(self._constants, self._fleets, plain["promised"].copy(), views)
+        self._spread(threads, view.look, plain["promised"].copy(), views)
         for name in view.COPIED if RADIO in self._plain.observes else ():
             views["own"][name] = plain[name]
         return views[..., None].view(np.float32)
 
-    def fly(self, actions: Array) -> Array:
-        moves = steering.steer(self._constants, self._fleets, np.ascontiguousarray(actions))
+    def fly(self, actions: Array, threads: int = 1) -> Array:
+        moves = np.empty(actions.shape)
+        self._spread(threads, steering.steer, np.ascontiguousarray(actions), moves)
         return moves.reshape(len(moves), -1).clip(-1, 1).astype(np.float32)
+
+    def _spread(self, threads: int, kernel: Callable[..., None], *rows: Array) -> None:
+        arrays, count = (self._constants, self._fleets, *rows), len(self._fleets)
+        if threads == 1:
+            return kernel(*arrays)
+        split(lambda part: kernel(*(array[part] for array in arrays)), count, threads, count)
 
     def _load_maps(self, scenarios: Sequence[CityScenario], shape: tuple[int, ...]) -> None:
         members: dict[CityScenario, list[int]] = {}

@@ -45,9 +45,8 @@ def follow(constants: Array, copies: Array, uavs: Array, fleets: Array) -> None:
 
 
 @kernel
-def steer(constants: Array, fleets: Array, actions: Array) -> Array:
-    """The plain moves for guided `actions`, both (n, K, 3)."""
-    out = np.empty(actions.shape)
+def steer(constants: Array, fleets: Array, actions: Array, out: Array) -> None:
+    """Write the plain moves for guided `actions`, both (n, K, 3)."""
     for i in range(len(fleets)):
         c = constants[i]
         for k in range(fleets.shape[1]):
@@ -61,4 +60,3 @@ def steer(constants: Array, fleets: Array, actions: Array) -> Array:
         for k in range(fleets.shape[1]):
             x, y, climb = load(out[i, k])
             store(out[i, k], (x / c.max_speed, y / c.max_speed, climb / c.max_climb))
-    return out

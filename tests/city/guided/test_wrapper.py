@@ -13,7 +13,7 @@ from stable_baselines3.common import env_checker
 
 import lawn_gym
 from lawn_gym.wrappers import FoldSymmetry, Guided, ShapedReward, VectorGuided
-from tests.helpers import rollout
+from tests.helpers import assert_same, rollout
 
 CITY, FEATURES = "LAWN-City-v1", 248
 SMALL = {"side": 300, "num_uavs": 3, "num_stations": 2, "num_zones": 0}
@@ -232,3 +232,11 @@ def test_a_step_that_raised_is_finished_by_the_next(batched):
     with pytest.warns(UserWarning, match="finishes that one"):
         np.testing.assert_equal(env.step(-action), calm.step(action))
     np.testing.assert_equal(env.step(-action), calm.step(-action))
+
+
+def test_threads_change_nothing():
+    batches = [VectorGuided(gym.make_vec("LAWN-City-v1", 33, num_threads=n)) for n in (1, 2)]
+    assert batches[1]._flight.threads == 2
+    assert_same(*(envs.reset(seed=0) for envs in batches))
+    for actions in np.random.default_rng(0).uniform(-1, 1, (3, 33, 18)):
+        assert_same(*(envs.step(actions) for envs in batches))
