@@ -11,7 +11,7 @@ from lawn_gym.city.policies.sca.grid import Grid
 from lawn_gym.support.checks import Array
 from lawn_gym.world.forward import FleetBelief
 
-# The exponent of the smooth minimum of the capacities.
+# The exponent of the smooth minimum of the capacities. It must be a power of two.
 SHARPNESS = 16
 # The shares of the limits that a plan may use, and its margins in m.
 SPEED, ACCELERATION = 0.95, 0.8
@@ -59,9 +59,9 @@ class PathProblem:
                     paths, value, stations = trials[best], values[best], served[best]
         return paths, value
 
-    def _least(self, fleets: Array, stations: Array) -> tuple[Array, Array]:
+    def _least(self, fleets: Array, covariance: Array, stations: Array) -> tuple[Array, Array]:
         """The smooth minimum of each fleet's capacities, in ceilings, and its stations."""
-        links = self.model.links(fleets, self.grid.covariance(fleets), stations)
+        links = self.model.links(fleets, covariance, stations)
         shares = np.maximum(links["outage_capacity"] / self.model.physics.ceiling, 1e-3)
         return np.sum(shares**-SHARPNESS, -1) ** (-1 / SHARPNESS), links["station"]
 
@@ -69,8 +69,9 @@ class PathProblem:
         """Each trial's sum over time, with so many samples a step, and its waypoints' stations."""
         total, served = np.zeros(len(trials)), [np.tile(self.now.station, (len(trials), 1))]
         times = np.arange(1, samples * (trials.shape[1] - 1) + 1) / samples
-        for fleets in along(trials.swapaxes(0, 1), times):
-            least, stations = self._least(fleets, served[-1])
+        places = along(trials.swapaxes(0, 1), times)
+        for fleets, covariance in zip(places, self.grid.covariance(places), strict=True):
+            least, stations = self._least(fleets, covariance, served[-1])
             total += least / samples
             served.append(stations)
         return total + least * self._stay / self.step, np.stack(served[::samples], 1)
@@ -92,7 +93,8 @@ class PathProblem:
         for t in range(1, len(paths)):
             fleets = paths[t] + shifts
             fleets[..., 2] = fleets[..., 2].clip(*self.scenario.corridor)
-            ahead, behind = self._least(fleets, stations[t - 1][None])[0].reshape(2, count, 3)
+            least, _ = self._least(fleets, self.grid.covariance(fleets), stations[t - 1][None])
+            ahead, behind = least.reshape(2, count, 3)
             slopes[t] = (ahead - behind) / (2 * sizes)
         return slopes
 

@@ -15,7 +15,7 @@ from lawn_gym.city.policies.sca.paths import (
     ZONE_MARGIN,
     PathProblem,
 )
-from lawn_gym.maths.compiled import kernel
+from lawn_gym.maths.compiled import inner, kernel
 from lawn_gym.support.checks import Array
 
 # In ceilings: the cost of a step for each squared cell, and the most for one in a zone or
@@ -33,6 +33,29 @@ class _Costs(NamedTuple):
     penalty: Array
 
 
+@inner
+def _open_span(x: int, depth: int, ends: Array, gone: float, left: float) -> tuple[int, int]:
+    """The range of y within `gone` cells of the start, and within `left` of the goal."""
+    (start, goal), south, north = ends, depth, 0
+    for y in range(depth):
+        if (x - start[0]) ** 2 + (y - start[1]) ** 2 <= gone**2 and _miss(goal, x, y) <= left:
+            south, north = min(south, y), y + 1
+    return south, north
+
+
+@inner
+def _miss(goal: Array, x: int, y: int) -> float:
+    return math.sqrt((x - goal[0]) ** 2 + (y - goal[1]) ** 2) * (goal[0] >= 0)
+
+
+@inner
+def _keep_better(before: Array, effort: float, move: int, best: Array, moves: Array) -> None:
+    for j in range(len(best)):
+        better = before[j] - effort > best[j]
+        best[j] = before[j] - effort if better else best[j]
+        moves[j] = move if better else moves[j]
+
+
 @kernel
 def _best_cells(grid: _Costs, loads: Array, tolls: Array, ends: Array, reach: Array) -> Array:
     """One UAV's cells, by Viterbi's algorithm. Step t moves it by up to `reach[t]` cells.
@@ -43,39 +66,48 @@ def _best_cells(grid: _Costs, loads: Array, tolls: Array, ends: Array, reach: Ar
     (width, depth, levels), steps, (start, goal) = grid.cost.shape, len(loads), ends
     totals = np.full((steps + 1, width, depth, levels), -np.inf, np.float32)
     came = np.empty((steps + 1, width, depth, levels, 3), np.int8)
-    totals[0, start[0], start[1], start[2]], direct = (
-        0.0,
-        math.hypot(start[0] - goal[0], start[1] - goal[1]),
+    totals[0, start[0], start[1], start[2]] = 0.0
+    direct = math.hypot(start[0] - goal[0], start[1] - goal[1])
+    # All cells with one x form a row, whose loops use SIMD.
+    rows = totals.reshape(steps + 1, width, -1)
+    bests, worths, moves = (
+        np.empty(depth * levels),
+        np.empty(depth * levels),
+        np.empty(depth * levels, np.int64),
     )
     for t in range(steps):
-        most, powers, gone = int(reach[t]), loads[t] ** SHARPNESS, reach[: t + 1].sum()
+        powers, gone, level_moves = loads[t] ** SHARPNESS, reach[: t + 1].sum(), _within(reach[t])
         left, everyone = max(reach[t + 1 :].sum(), direct - 0.7 * gone) + 2, powers.sum()
         for x in range(width):
-            for y in range(depth):
-                miss = math.sqrt((x - goal[0]) ** 2 + (y - goal[1]) ** 2) * (goal[0] >= 0)
-                if miss > left or (x - start[0]) ** 2 + (y - start[1]) ** 2 > gone**2:
-                    continue
+            south, north = _open_span(x, depth, ends, gone, left)
+            bests.fill(-np.inf)
+            moves.fill(len(level_moves) // 2)
+            for move, (dx, dy) in enumerate(level_moves):
+                low, high = max(south, dy) * levels, min(north, depth + dy) * levels
+                if 0 <= x - dx < width and low < high:
+                    before = rows[t, x - dx, low - dy * levels : high - dy * levels]
+                    effort = _EFFORT * (dx * dx + dy * dy)
+                    _keep_better(before, effort, move, bests[low:high], moves[low:high])
+            for y in range(south, north):
                 for z in range(levels):
-                    best, move = -np.inf, (0, 0, 0)
-                    for dx in range(max(-most, x + 1 - width), min(most, x) + 1):
-                        for dy in range(max(-most, y + 1 - depth), min(most, y) + 1):
-                            square = dx * dx + dy * dy
-                            total = totals[t, x - dx, y - dy, z] - _EFFORT * square
-                            if total > best and square <= reach[t] ** 2:
-                                best, move = total, (dx, dy, 0)
-                    dx, dy, _ = move
+                    station = grid.station[x, y, z]
+                    own = (loads[t, station] + grid.cost[x, y, z]) ** SHARPNESS
+                    worths[y * levels + z] = max(everyone - powers[station], 0.0) + own
+            _smooth_minima(worths[south * levels : north * levels])
+            for y in range(south, north):
+                for z in range(levels):
+                    j = y * levels + z
+                    best, (dx, dy), climb = bests[j], level_moves[moves[j]], 0
                     for dz in range(max(-1, z + 1 - levels), min(1, z) + 1):
                         total = totals[t, x - dx, y - dy, z - dz]
                         total -= _EFFORT * (dx * dx + dy * dy + dz * dz)
                         if total > best:
-                            best, move = total, (dx, dy, dz)
-                    station = grid.station[x, y, z]
-                    own = (loads[t, station] + grid.cost[x, y, z]) ** SHARPNESS
-                    best += (max(everyone - powers[station], 0.0) + own) ** (-1 / SHARPNESS)
+                            best, climb = total, dz
+                    best += worths[j]
                     if t == steps - 1 and goal[0] >= 0:
-                        best -= miss + abs(z - goal[2])
+                        best -= _miss(goal, x, y) + abs(z - goal[2])
                     totals[t + 1, x, y, z] = best - grid.penalty[x, y, z] - tolls[t, x, y]
-                    came[t + 1, x, y, z] = move
+                    came[t + 1, x, y, z] = dx, dy, climb
     cells, last = np.empty((steps + 1, 3), np.int64), totals[steps].argmax()
     if totals[steps].max() == -np.inf:
         return cells[:0]
@@ -83,6 +115,23 @@ def _best_cells(grid: _Costs, loads: Array, tolls: Array, ends: Array, reach: Ar
     for t in range(steps, 0, -1):
         cells[t - 1] = cells[t] - came[t, cells[t, 0], cells[t, 1], cells[t, 2]]
     return cells
+
+
+@kernel
+def _within(reach: float) -> list[tuple[int, int]]:
+    """The level moves of at most so many cells. The one in the middle stays."""
+    span = range(-int(reach), int(reach) + 1)
+    return [(dx, dy) for dx in span for dy in span if dx * dx + dy * dy <= reach**2]
+
+
+@inner
+def _smooth_minima(sums: Array) -> None:
+    """Raise each to the power −1/SHARPNESS, by square roots, which use SIMD."""
+    for _ in range(int(math.log2(SHARPNESS))):
+        for j in range(len(sums)):
+            sums[j] = math.sqrt(sums[j])
+    for j in range(len(sums)):
+        sums[j] = 1 / sums[j]
 
 
 def choose_stations(problem: PathProblem, paths: Array, generator: np.random.Generator) -> Array:
