@@ -1,5 +1,7 @@
 """A scenario of the cell, made ready for its kernels."""
 
+from typing import Any
+
 import numpy as np
 
 from lawn_gym.cell import slot
@@ -8,9 +10,10 @@ from lawn_gym.cell.model.constants import pack
 from lawn_gym.cell.outage.grid import make_grid
 from lawn_gym.cell.scenario import Scenario, check_reachable
 from lawn_gym.cell.validity import warn_if_far, warn_if_untested
+from lawn_gym.maths.ahead import compile_ahead
 from lawn_gym.support.checks import Array, choose
-from lawn_gym.world.layout import Actions
-from lawn_gym.world.physics import Physics, State
+from lawn_gym.world.layout import NO_ACTIONS, Actions
+from lawn_gym.world.physics import COPY, Physics, State
 from lawn_gym.world.scenario import MAX_DISTANCE, per_uav
 
 REWARDS = ("iws", "exact")
@@ -31,6 +34,16 @@ STEP_INFO = (
 RESET_INFO = ("estimated_position", "true_position")
 
 
+def later_kernels(c: Array, grid: Any) -> dict[Any, tuple[Any, ...]]:
+    """Those of a first step, with arguments of the right types."""
+    copies = np.zeros(1, np.int64), np.zeros(1, COPY), np.zeros((1, 1), slot.UAV)
+    return {
+        slot.fly: (c, *copies, NO_ACTIONS.allocation, np.zeros((1, 1, 1), np.float32)),
+        slot.promise_by_sectors: (c, grid, *copies),
+        slot.aim: (c, *copies, np.zeros((1, 1, 2))),
+    }
+
+
 class CellPhysics(Physics):
     uav = slot.UAV
 
@@ -38,6 +51,7 @@ class CellPhysics(Physics):
         super().__init__(scenario, choose("reward", reward, REWARDS))
         warn_if_untested(scenario)
         self.constants, self.grid = pack(scenario), make_grid(scenario)
+        compile_ahead(later_kernels(self.constants, self.grid))
         self.tables = scenario.rings, scenario.spokes, scenario.truncation
         self.ceiling = ceiling(scenario)
         self.fleet = {name: per_uav(scenario, name) for name in ("altitude", "epsilon")}

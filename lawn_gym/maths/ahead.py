@@ -35,16 +35,16 @@ _helpers: set[subprocess.Popen[bytes]] = set()
 
 
 def compile_ahead(calls: Mapping[Any, tuple[Any, ...]]) -> None:
-    """Hand these kernels to helpers, in order, each for the types of its arguments."""
+    """Hand these kernels to helpers, in order and before all others, for their arguments' types."""
     calls = {kernel: arguments for kernel, arguments in calls.items() if _is_missing(kernel)}
     # A pool's workers have filled the cores already, and a frozen program has no interpreter.
     if not calls or multiprocessing.parent_process() or getattr(sys, "frozen", False):
         return
     if not (most := min(thread_limit(None) - 1, _MOST_HELPERS)):
         return
-    for kernel, arguments in calls.items():
+    for kernel, arguments in reversed(calls.items()):
         job = kernel.__module__, kernel.__name__, tuple(map(numba.typeof, arguments))
-        _waiting.append((_jobs.setdefault(kernel.py_func, Future()), pickle.dumps(job)))
+        _waiting.appendleft((_jobs.setdefault(kernel.py_func, Future()), pickle.dumps(job)))
     with suppress(OSError):
         for _ in range(min(most - len(_helpers), len(calls))):
             _start_helper()
