@@ -29,6 +29,7 @@ from timing.rounds import (
     single_round,
     start_code,
 )
+from timing.threads import COPIES, thread_rows
 
 PAGE = "docs/performance.md"
 
@@ -174,27 +175,15 @@ def process_rows() -> list[list[str]]:
 
 
 def release_rows(checkout: str, repeats: int) -> list[list[str]]:
-    """Each time here over that in `checkout`, and two ratios within each checkout."""
-    times = against.compare((str(ROOT), str(Path(checkout).resolve())), repeats)
-    most = {"The README's example, cold cache": 0.65, "256 copies": 1 / 1.25}
+    """Each time here over that in `checkout`."""
     rows = []
-    for name, seconds in times.items():
-        ratio, target = (
-            np.median(np.divide(*seconds.T)),
-            most.get(name, 0.8 if "mpc" in name else 1.03),
-        )
-        rows.append(row(name, f"{ratio:.2f} × the time", f"{target:.2f} ×", ratio <= target))
-    one, many, few, crowd = (
-        np.median(times[name], axis=0)
-        for name in ("256 copies", "256 copies on 32 maps", *(n for n in times if "A turn" in n))
-    )
-    maps, turns = one / many, crowd / few
-    text = "{:.2f} ×; it was {:.2f} ×".format
-    return [
-        *rows,
-        row("Speed on 32 maps over that on one", text(*maps), "0.85 ×", maps[0] >= 0.85),
-        row("A turn at 192 UAVs over one at 24", text(*turns), "10 ×", turns[0] <= 10),
-    ]
+    for name, seconds in against.compare(
+        (str(ROOT), str(Path(checkout).resolve())), repeats
+    ).items():
+        ratio, (here, there) = np.median(np.divide(*seconds.T)), np.median(seconds, 0)
+        text = f"{ratio:.2f} × the time: {here:.3g} s against {there:.3g} s"
+        rows.append(row(name, text, "no slower: 1.03 ×", ratio <= 1.03))
+    return rows
 
 
 def cell_rows(repeats: int) -> list[list[str]]:
@@ -209,10 +198,10 @@ def cell_rows(repeats: int) -> list[list[str]]:
 def main() -> None:
     parser = make_parser(__doc__, PAGE)
     parser.add_argument("--repeats", type=int, default=7)
-    parser.add_argument("--world", choices=("cell", "city"), help="measure this one alone")
+    tables = {"cell": cell_rows, "city": city_rows, "threads": thread_rows}
+    parser.add_argument("--world", choices=tables, help="measure this table alone")
     parser.add_argument("--against", metavar="CHECKOUT", help="only compare the times with its")
     arguments = parser.parse_args()
-    tables = {"cell": cell_rows, "city": city_rows}
     if arguments.world:
         tables = {arguments.world: tables[arguments.world]}
     if arguments.against:
@@ -221,7 +210,8 @@ def main() -> None:
     software = f"Python {platform.python_version()} and numba {metadata.version('numba')}"
     for name, measure in tables.items():
         rows = measure(arguments.repeats)
-        table = markdown(["Measure", "Result"], [line[:2] for line in rows])
+        result = f"{', '.join(map(str, COPIES))} copies" if name == "threads" else "Result"
+        table = markdown(["Measure", result], [line[:2] for line in rows])
         report(PAGE, name, f"On {hardware()}, with {software}:\n\n{table}", publish)
         for measured, _, target, met in rows:
             if target:

@@ -13,6 +13,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -97,20 +98,23 @@ def compare(checkouts: tuple[str, str], repeats: int, chosen: str = "") -> dict[
             process = subprocess.Popen([sys.executable, *words], cwd=cache, env=variables, **pipes)
             return stack.enter_context(process)
 
-        def example(checkout: str, cache: str) -> float:
-            began = time.perf_counter()
+        def example(checkout: str, cache: str) -> tuple[float, float]:
+            """By the clock, and of the processors, with those of the helpers that compile."""
+            began, used = time.perf_counter(), sum(os.times()[2:4])
             if start(checkout, cache, "-c", EXAMPLE).wait():
                 raise RuntimeError(f"The example failed in {checkout}.")
-            return time.perf_counter() - began
+            return time.perf_counter() - began, sum(os.times()[2:4]) - used
 
         def ask(worker: subprocess.Popen, name: str) -> float:
             print(name, file=worker.stdin, flush=True)
             return float(worker.stdout.readline())
 
         sides = [(c, stack.enter_context(tempfile.TemporaryDirectory())) for c in checkouts]
-        times = {
-            f"The README's example, {cache} cache": [[example(*s) for s in sides] for _ in range(n)]
-            for cache, n in (("cold", 1), ("warm", 3))
+        cold, *warm = np.array([[example(*side) for side in sides] for _ in range(6)])
+        times: dict[str, Any] = {
+            "The city's example, cold cache": [cold[:, 0]],
+            "The same, in processor time": [cold[:, 1]],
+            "The city's example, warm cache": [run[:, 0] for run in warm],
         }
         workers = [start(*side, "-m", "timing.against") for side in sides]
         for name in filter(lambda name: chosen in name, ROUNDS):

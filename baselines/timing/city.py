@@ -15,6 +15,7 @@ import common  # noqa: F401  It lets the twin be imported.
 import lawn_gym
 from lawn_gym.training import learner
 from lawn_gym.training.recipe import read_recipe
+from lawn_gym.wrappers import VectorGuided
 from tests.city.radio_maps.maps import OPEN, scenario_of, shifted
 from tests.city.twin import CityTwin
 from timing.rounds import (
@@ -25,7 +26,9 @@ from timing.rounds import (
     memory_code,
     row,
     single_round,
+    speed_over,
     start_code,
+    wrapped_round,
 )
 
 CITY, FLEET, IDEAL = "LAWN-City-v1", "LAWN-CityFleet-v1", "LAWN-City-v0"
@@ -88,6 +91,44 @@ def training_shares(updates: int = 10) -> str:
     return f"{moves / total:,.0f} moves/s: {shares}"
 
 
+def plan_seconds(fleets: tuple[int, ...]) -> str:
+    """Those of one round, on the large fleet's map."""
+    seconds = []
+    for count in (fleets[0], *fleets):  # The first loads the solver.
+        env = gym.make(FLEET, num_uavs=count)
+        policy, observation = lawn_gym.policies.make("sca", env, rounds=1), env.reset(seed=0)[0]
+        start = time.perf_counter()
+        policy.predict(observation)
+        seconds.append(time.perf_counter() - start)
+    return ", ".join(f"{s:.1f}" for s in seconds[1:]) + " s a round"
+
+
+def share_rows(repeats: int) -> list[list[str]]:
+    """Batches of 256, each over the plain one."""
+    plain, alone = batch_round(256, CITY), batch_round(256, CITY, num_threads=1)
+    maps = [{"city_seed": n} for n in range(32)]
+    pairs = {
+        "on 32 different maps": (batch_round(256, CITY, scenario=maps), plain, 0.9),
+        "of `LAWN-CityFailure-v1`": (batch_round(256, "LAWN-CityFailure-v1"), plain, 0.9),
+        "of `LAWN-CityWatch-v1`": (batch_round(256, "LAWN-CityWatch-v1"), plain, 0.7),
+        "in guided flight": (wrapped_round(VectorGuided, 256, CITY), plain, 0.9),
+        "in guided flight, one thread": (
+            wrapped_round(VectorGuided, 256, CITY, num_threads=1),
+            alone,
+            0.9,
+        ),
+    }
+    rows = []
+    for name, (play, other, least) in pairs.items():
+        share = speed_over(play, other, repeats)
+        rows.append(
+            row(
+                f"256 copies {name}", f"{share:.2f} × the plain batch", f"{least} ×", share >= least
+            )
+        )
+    return rows
+
+
 def city_rows(repeats: int) -> list[list[str]]:
     # With each round, the UAVs in one of its steps.
     rounds = {
@@ -96,18 +137,17 @@ def city_rows(repeats: int) -> list[list[str]]:
         "one": (single_round(gym.make(CITY), 2000), 6),
         "ideal": (batch_round(256, IDEAL), 6),
         "256": (batch_round(256, CITY), 6),
-        "maps": (batch_round(256, CITY, scenario=[{"city_seed": n} for n in range(32)]), 6),
         **{f"{n} intruders": (batch_round(64, CITY, num_intruders=n), 6) for n in (0, 16, 64)},
         "open": (batch_round(256, CITY, **OPEN), 6),
         "radio": (batch_round(256, CITY, radio_map=shifted(scenario_of(**OPEN), step=8)), 6),
-        "24": (batch_round(10, FLEET, num_threads=1), 24),
-        "240": (batch_round(1, FLEET, num_threads=1, **TENFOLD), 240),
     }
     steps = measure_rates({name: play for name, (play, _) in rounds.items()}, repeats)
     rates = {name: steps[name] * count for name, (_, count) in rounds.items()}
-    pairs = ("ideal", "cell"), ("ideal", "twin"), ("256", "ideal"), ("24", "240")
-    cell, twin, real, growth = (rates[a] / rates[b] for a, b in pairs)
+    pairs = ("ideal", "cell"), ("ideal", "twin"), ("256", "ideal")
+    cell, twin, real = (rates[a] / rates[b] for a, b in pairs)
     few, many = ((1 / steps[f"{n} intruders"] - 1 / steps["0 intruders"]) / n for n in (16, 64))
+    fleets, tenfold = batch_round(10, FLEET, num_threads=1), batch_round(1, FLEET, **TENFOLD)
+    growth = speed_over(fleets, tenfold, repeats) / 10
     mapped = rates["radio"] / rates["open"]
     with tempfile.TemporaryDirectory() as cache:
         ideal_cold = float(fresh(start_code(IDEAL), cache))
@@ -127,7 +167,7 @@ def city_rows(repeats: int) -> list[list[str]]:
             "0.55 ×",
             real >= 0.55,
         ),
-        row("256 copies on 32 different maps", f"{rates['maps']:,.0f} UAV-steps/s"),
+        *share_rows(repeats),
         row(
             "256 copies on a radio map",
             f"{mapped:.2f} × the built-in channel",
@@ -137,14 +177,15 @@ def city_rows(repeats: int) -> list[list[str]]:
         row(
             "Time per UAV-step, 240 UAVs and 90 stations over 24 and 9",
             f"{growth:.2f} ×",
-            "2.5 ×",
-            growth <= 2.5,
+            "2.2 ×",
+            growth <= 2.2,
         ),
         row("Time per intruder and step, 64 intruders over 16", f"{many / few:.2f} ×"),
         *(
             row(f"An episode's decisions by `{n}`", f"{s:.2f} s", "1.5 s", s <= 1.5)
             for n, s in seconds.items()
         ),
+        row("A plan by `sca` for 6, 12, 24 and 48 UAVs", plan_seconds((6, 12, 24, 48))),
         row("`lawn-gym train`, one thread", training_shares()),
         row("Memory added by 4,096 copies", f"{added:.0f} MB", "150 MB", added < 150),
         row(

@@ -48,12 +48,37 @@ def batch_round(copies: int, task: str = "LAWN-v0", **keywords: Any) -> Round:
     return play
 
 
+def wrapped_round(wrapper: Any, copies: int, task: str, **keywords: Any) -> Round:
+    """One episode of a wrapped batch, with its reset. It counts the task's own steps."""
+    envs = wrapper(gym.make_vec(task, copies, **keywords))
+    actions, slots = random_actions(envs.action_space), envs.unwrapped.scenarios[0].num_slots
+    envs.reset(seed=0)
+
+    def play() -> int:
+        while not envs.step(next(actions))[2].all():
+            pass
+        envs.step(next(actions))
+        return slots * copies
+
+    return play
+
+
+def speed_over(play: Round, other: Round, repeats: int) -> float:
+    """The median ratio of two rounds' rates, each pair taken in one breath."""
+    rates = [[_rate(play), _rate(other)] for _ in range(repeats + 1)]
+    return float(np.median(np.divide(*np.transpose(rates[1:]))))
+
+
+def _rate(play: Round) -> float:
+    start = time.perf_counter()
+    return play() / (time.perf_counter() - start)
+
+
 def measure_rates(rounds: dict[str, Round], repeats: int) -> dict[str, float]:
     rates: dict[str, list[float]] = {name: [] for name in rounds}
     for _ in range(repeats + 1):
         for name, play in rounds.items():
-            start = time.perf_counter()
-            rates[name].append(play() / (time.perf_counter() - start))
+            rates[name].append(_rate(play))
     return {name: float(np.median(values[1:])) for name, values in rates.items()}
 
 
