@@ -30,23 +30,19 @@ RESET_INFO = ("estimated_position", "true_position", "station")
 
 
 def later_kernels(scenario: CityScenario) -> dict[Any, tuple[Any, ...]]:
-    """Those that a first step calls after `choose_links`, with arguments of the right types.
-
-    Kernels that share subroutines stand together, so that one helper compiles those only once.
-    """
+    """Those that a first step calls after `choose_links`, with arguments of the right types."""
     c, indices, uavs = constants.pack(scenario), np.zeros(1, np.int64), np.zeros((1, 1), UAV)
     slot, blocks = (c, indices, np.zeros(1, COPY), uavs), np.zeros((1, 1, 1), np.float32)
-    calls: dict[Any, tuple[Any, ...]] = {}
-    if scenario.shared_band:
-        calls[shared_band.bound_interference] = *slot, NO_ACTIONS.allocation, shared_band.EVEN
-    else:
-        calls[allocation.allocate] = *slot, NO_ACTIONS.allocation
+    calls: dict[Any, tuple[Any, ...]] = {observe: (*slot, blocks)}
     if RADIO in scenario.layout.observes:
         calls[observe_radio] = c, indices, uavs, blocks
+    calls |= {kernels.fly: slot, kernels.track: slot, kernels.aim: (*slot, np.zeros((1, 1, 3)))}
     if scenario.shared_band:
+        calls[shared_band.bound_interference] = *slot, NO_ACTIONS.allocation, shared_band.EVEN
         calls[shared_band.apply_interference] = slot
-    calls |= {kernels.fly: slot, kernels.track: slot, observe: (*slot, blocks)}
-    return calls | {kernels.aim: (*slot, np.zeros((1, 1, 3))), kernels.advance: slot}
+    else:
+        calls[allocation.allocate] = *slot, NO_ACTIONS.allocation
+    return calls | {kernels.advance: slot}
 
 
 class CityPhysics(Physics):
