@@ -69,9 +69,10 @@ def main() -> None:
     rows = [[key, claim.text, *claim.judge(data)] for key, claim in CLAIMS.items()]
     header = ["", "Claim", "Measured", "Verdict"]
     print(markdown(header, rows))
-    # The page gives the figures only where a claim falls short.
-    table = markdown(header, [[*row[:2], row[2] * (row[3] != "holds"), row[3]] for row in rows])
-    report(PAGE, "claims", f"Flights use {arguments.seeds} seeds.\n\n{table}", arguments.publish)
+    short = [row for row in rows if row[3] != "holds"]
+    about = f"{len(rows) - len(short)} of the {len(rows)} claims hold, and these are the others:"
+    text = f"Flights use {arguments.seeds} seeds. {about}\n\n{markdown(header, short)}"
+    report(PAGE, "claims", text, arguments.publish)
     by_noise = {
         noise: data if noise == "-80 dBm" else experiments.flights(arguments.seeds, noise)
         for noise in NOISES
