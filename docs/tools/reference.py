@@ -41,8 +41,7 @@ def city_fields() -> str:
 
 
 def cell_fields() -> str:
-    fields = _fields(Scenario, Scenario.model_fields)
-    return "\n\n".join([fields, "### What the cell's tasks change", _changes(Scenario)])
+    return _fields(Scenario, Scenario.model_fields)
 
 
 def _fields(model: Any, names: Iterable[str]) -> str:
@@ -109,5 +108,6 @@ def commands() -> str:
             f"### {name}",
             commands[name].help + f" It takes the shared {shared}." * bool(shared),
         ]
-        parts += [table(header, (row for row in own if counts[row] == 1))]
+        if unshared := [row for row in own if counts[row] == 1]:
+            parts.append(table(header, unshared))
     return "\n\n".join(parts)
