@@ -4,19 +4,17 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from common import RESULTS, make_parser, markdown, report
+from common import RESULTS, make_parser, markdown, report, tables_of
 from lawn_gym import cli
 from lawn_gym.cell.tasks import TASKS
-from lawn_gym.evaluation.outputs import read_results
-from lawn_gym.evaluation.rows import summarise
 
 PAGE = "docs/cell-results.md"
 HEADLINE = ("ppo", "mpc", "iws", "ce", "pcrb-min", "r-max", "hover")
 
 
 def headline(folder: Path) -> str:
-    results, lines = read_results(folder), []
-    for case, rows in zip(results["cases"], summarise(results), strict=True):
+    lines = []
+    for case, rows in tables_of(folder):
         best = rows[0]["policy"]
         scores = {row["policy"]: f"{row['capacity'] / 1e6:.2f}" for row in rows}
         cells = [f"**{scores[name]}**" if name == best else scores[name] for name in HEADLINE]
@@ -26,7 +24,7 @@ def headline(folder: Path) -> str:
 
 def paper_row(folder: Path) -> str:
     """The paper's four schemes on its own task, beside our agent."""
-    scores = {row["policy"]: row["capacity"] / 1e6 for row in summarise(read_results(folder))[0]}
+    scores = {row["policy"]: row["capacity"] / 1e6 for row in tables_of(folder)[0][1]}
     names = "r-max", "pcrb-min", "ce", "iws", "ppo"
     return markdown([f"`{name}`" for name in names], [[f"{scores[name]:.2f}" for name in names]])
 

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 from lawn_gym.cli import main
+from lawn_gym.evaluation import outputs
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -17,6 +18,14 @@ os.environ["MPLBACKEND"] = "agg"
 @pytest.fixture(scope="session", autouse=True)
 def own_map_cache(tmp_path_factory):
     os.environ["LAWN_GYM_CACHE"] = str(tmp_path_factory.mktemp("maps"))
+
+
+@pytest.fixture(autouse=True)
+def blank_pictures(request, monkeypatch):
+    """Figures are still made, but rendering them takes most of a small leaderboard's time."""
+    if not request.node.get_closest_marker("pictures"):
+        monkeypatch.setattr(outputs, "figure_bytes", lambda *_, **__: b"")
+        monkeypatch.setattr(outputs, "_embed", lambda _: "")
 
 
 @pytest.fixture(scope="session")

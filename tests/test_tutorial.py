@@ -36,6 +36,7 @@ def test_the_notebook_flies_as_stored_and_its_commands_parse(tmp_path, monkeypat
     assert parsed == ["render"]
 
 
+@pytest.mark.pictures
 def test_the_study_runs_with_commands_alone(two_cities, cli, tmp_path, monkeypatch):  # noqa: F811
     """The same commands, on fewer cities and episodes."""
     monkeypatch.chdir(tmp_path)

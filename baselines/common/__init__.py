@@ -1,12 +1,15 @@
 """What the scripts share: their arguments, and how their tables reach the docs."""
 
 import argparse
+import functools
 import platform
 import re
 import sys
 from pathlib import Path
 from typing import Any
 
+from lawn_gym.evaluation.outputs import read_results
+from lawn_gym.evaluation.rows import summarise
 from lawn_gym.maths.threads import available_cores
 from lawn_gym.support.storage import write_atomically
 
@@ -21,6 +24,13 @@ def make_parser(description: str | None, page: str = "") -> argparse.ArgumentPar
     if page:
         parser.add_argument("--publish", action="store_true", help=f"also rewrite {page}")
     return parser
+
+
+@functools.cache
+def tables_of(folder: Path) -> list[tuple[dict[str, Any], list[dict[str, Any]]]]:
+    """Each case of a stored leaderboard, with its rows."""
+    results = read_results(folder)
+    return list(zip(results["cases"], summarise(results), strict=True))
 
 
 def hardware() -> str:

@@ -4,7 +4,6 @@ With "cell" or "city" as its argument, it publishes that world alone; with names
 "results" needs no runs: after new leaderboards, it copies their rows into the cards.
 """
 
-import functools
 import json
 import sys
 from pathlib import Path
@@ -13,9 +12,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 import lawn_gym
-from common import RESULTS, ROOT, hardware, markdown, report
-from lawn_gym.evaluation.outputs import read_results
-from lawn_gym.evaluation.rows import summarise
+from common import RESULTS, ROOT, hardware, markdown, report, tables_of
 from lawn_gym.evaluation.tables import mbits, over_epsilon
 from lawn_gym.policies.catalogue import BORROWED, WEIGHTS
 from lawn_gym.support.checks import choose
@@ -87,10 +84,9 @@ def board_of(task: str) -> Path:
     return next((folder for tasks, _, folder in BOARDS.values() if task in tasks), RESULTS)
 
 
-@functools.cache
 def published(task: str) -> dict[str, Any]:
     """Its leaderboard's rows, by policy."""
-    rows = (row for table in summarise(read_results(board_of(task))) for row in table)
+    rows = (row for _, table in tables_of(board_of(task)) for row in table)
     return {row["policy"]: row for row in rows if row["task"] == task}
 
 

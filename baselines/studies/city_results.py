@@ -6,9 +6,7 @@ Run it from the root of a clone.
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from common import make_parser, report
-from lawn_gym.evaluation.outputs import read_results
-from lawn_gym.evaluation.rows import summarise
+from common import make_parser, report, tables_of
 from lawn_gym.maths.threads import available_cores
 from leaderboard import run_leaderboard
 from studies import city
@@ -23,8 +21,8 @@ RANKED = (
 
 
 def tables(folder: Path) -> str:
-    results, parts = read_results(folder), []
-    for case, rows in zip(results["cases"], summarise(results), strict=True):
+    parts = []
+    for case, rows in tables_of(folder):
         about = f"`{case['task']}`, whose ceiling is {case['ceiling'] / 1e6:.0f} Mbit/s:"
         parts.append(f"{about}\n\n{city.board([*map(city.cells, rows)])}")
     return "\n\n".join(parts)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from audit import city_exploits
+from common import tables_of
 from lawn_gym import evaluate
 from lawn_gym.evaluation.outputs import read_results
-from lawn_gym.evaluation.rows import summarise
 from studies import radio
 from tests.baselines.flying import assert_flies_as_stored
 
@@ -15,7 +15,7 @@ from tests.baselines.flying import assert_flies_as_stored
 def board(request):
     """A leaderboard's folder, its results and their rows."""
     folder = radio.BOARDS[request.param][2]
-    return folder, read_results(folder), summarise(read_results(folder))
+    return folder, read_results(folder), [rows for _, rows in tables_of(folder)]
 
 
 def test_published_scores_repeat(board):

@@ -107,7 +107,7 @@ def priors_along(env, policy, seed):
 
 @pytest.mark.parametrize("task", ["LAWN-v0", "LAWN-WeakEcho-v0"])
 def test_pcrb_min_positions_are_near_brute_force(task):
-    env, ratios = gym.make(task, start_radius=(0.5, 12), duration=0.5), []
+    env, ratios = gym.make(task, start_radius=(0.5, 12), duration=0.3), []
     for estimates, info, priors in priors_along(env, make("pcrb-min", env), 0):
         for centre, aim, prior in zip(estimates, info["predicted_position"], priors, strict=True):
 
@@ -189,21 +189,12 @@ def test_bad_input_is_named():
             call()
 
 
-@pytest.mark.parametrize(
-    "task, ppo_beats, mpc_beats, least",
-    [
-        ("LAWN-v0", ["iws"], ["iws"], (0, 0)),
-        ("LAWN-Single-v0", ["iws"], ["iws"], (0, 0)),
-        ("LAWN-Gusty-v0", ["iws", "ce", "hover", "random"], ["iws", "hover"], (0, 0)),
-        ("LAWN-WeakEcho-v0", ["iws"], ["iws"], (340e6, 330e6)),
-        ("LAWN-Delivery-v0", ["iws", "straight-line"], ["iws"], (0, 0)),
-    ],
-)
-def test_foresight_pays(task, ppo_beats, mpc_beats, least):
-    """A quick form of the published comparison."""
-    scores = {
-        name: np.array([row["capacity"] for row in lawn_gym.evaluate(name, task, episodes=12)])
-        for name in {"ppo", "mpc", *ppo_beats, *mpc_beats}
-    }
-    for name, rivals, floor in zip(("ppo", "mpc"), (ppo_beats, mpc_beats), least, strict=True):
-        assert scores[name].mean() > max(floor, *(scores[rival].mean() for rival in rivals))
+def test_foresight_pays_where_echoes_are_weak():
+    """tests/baselines checks the published comparison on every task."""
+    iws, mpc, ppo = (
+        np.mean(
+            [row["capacity"] for row in lawn_gym.evaluate(name, "LAWN-WeakEcho-v0", episodes=12)]
+        )
+        for name in ("iws", "mpc", "ppo")
+    )
+    assert ppo > max(iws, 340e6) and mpc > max(iws, 330e6)

@@ -41,6 +41,7 @@ def test_flights_has_a_record_for_each_uav_and_slot(task, fields):
             np.testing.assert_allclose(info["bandwidth"] * np.log2(1 + slot["sinr"]), info["rate"])
 
 
+@pytest.mark.pictures
 def test_the_figures_hold_the_flights(cli, tmp_path):
     (tmp_path / "city.json").write_text(json.dumps(CITY | {"base": "LAWN-City-v1"}))
     asked = "--scenario", tmp_path / "city.json", "--episodes", 13, "--workers", 1
@@ -59,6 +60,7 @@ def test_the_figures_hold_the_flights(cli, tmp_path):
             np.testing.assert_allclose(both[["x_x", "z_x"]], both[["x_y", "z_y"]], atol=1e-3)
 
 
+@pytest.mark.pictures
 def test_a_sweep_keeps_the_users_unit_and_a_misfit_fails_only_there(cli, tmp_path, monkeypatch):
     (tmp_path / "four.py").write_text("def make(env):\n    return lambda seen: [0.0] * 8")
     monkeypatch.chdir(tmp_path)

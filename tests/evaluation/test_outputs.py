@@ -84,6 +84,7 @@ def test_report_sorts_and_keeps_labels_as_text(folder):
         assert [e for e in events if not str(e).startswith("data:")] == [page.url]
 
 
+@pytest.mark.pictures
 def test_report_rebuilds_every_output_from_the_json(cli, folder, tmp_path):
     shutil.copy(folder / "results.json", tmp_path)
     assert cli("report", tmp_path)[0] == 0
@@ -115,6 +116,7 @@ def test_unreadable_results_are_refused_and_kept(refused, tmp_path, text, messag
         ("start_radius=[1,2],[5,9]", ["[1.0, 2.0]", "[5.0, 9.0]"]),
     ],
 )
+@pytest.mark.pictures
 def test_sweep(cli, tmp_path, sweep, values):
     assert cli(*BOARD, "--policy", "iws", "--sweep", sweep, "--out", tmp_path)[0] == 0
     rows = pd.read_csv(tmp_path / "leaderboard.csv")

@@ -136,6 +136,7 @@ def test_an_interval_over_unequal_cities_covers(statistic, monkeypatch):
     assert 0.91 <= np.mean(ends.prod(1) < 0) <= 0.98
 
 
+@pytest.mark.pictures
 def test_a_grid_of_a_setting_and_a_field_flies_each_run_once(cli, monkeypatch):
     played, play = [], runner.play
     monkeypatch.setattr(runner, "play", lambda job: played.append(job) or play(job))

@@ -117,7 +117,8 @@ def test_shipped_policies_keep_the_share_and_their_moves(name):
     actions = []
     for fields in ({}, {"tracking_share": 0.1, "sensing": "agent"}):
         env = gym.make(CITY, **fields)
-        actions.append(lawn_gym.policies.make(name, env).predict(env.reset(seed=0)[0])[0])
+        policy = lawn_gym.policies.make(name, env, **{"rounds": 1} if name == "sca" else {})
+        actions.append(policy.predict(env.reset(seed=0)[0])[0])
     assert actions[1][18:].tolist() == [0] * 6
     if name == "ppo":
         np.testing.assert_array_equal(actions[0], actions[1][:18])

@@ -316,6 +316,7 @@ def test_the_cache_spares_the_reader_but_not_a_changed_file(tmp_path, forget, mo
     assert heights(pickle.loads(stored), (-60, 40)) == [30]
 
 
+@pytest.mark.pictures
 def test_results_and_jobs_need_no_map_file(tmp_path, cli, forget, monkeypatch):
     from lawn_gym.evaluation import runner
 
