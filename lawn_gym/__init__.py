@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from lawn_gym.world.records import PromiseSlot, RealiseSlot, UpdateSlot
     from lawn_gym.wrappers.parallel import parallel_env
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "CityScenario",
     "Link",
