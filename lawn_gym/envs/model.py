@@ -138,12 +138,8 @@ class Model:
         serving = np.full(count, -1) if station is None else _shaped("station", station, count)
 
         def work(model: ForwardModel, rules: _Rules, *given: Array) -> dict[str, Array]:
-            places, spreads, serving, hooks = (
-                given[0],
-                _covariances(given[1]),
-                given[2],
-                rules.hooks,
-            )
+            places, spreads, serving = given[0], _covariances(given[1]), given[2]
+            hooks = rules.hooks
             model = model.under(model.network(given[3])) if len(given) > 3 else model
             known = np.rint(serving).clip(0, model.num_stations - 1)
             if station is not None and (known != serving).any():

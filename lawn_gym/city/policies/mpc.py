@@ -60,10 +60,8 @@ class Mpc(CityPolicy):
         entries, usual = super().sense(blocks), self._fleet["tracking_share"]
         for i in range(len(blocks) if self._chooses_shares else 0):
             model, fleets = self._situation
-            stations, promised = (
-                fleets["station"][i],
-                self.layout.part(blocks[i], COMMON)["promised"],
-            )
+            stations = fleets["station"][i]
+            promised = self.layout.part(blocks[i], COMMON)["promised"]
             best = sensing.best_choices(self._costs(model, fleets, i, _SENSING_SECONDS), stations)
             shares = sensing.candidates(usual)[np.arange(len(best)), best]
             shares = sensing.with_time_to_spare(
