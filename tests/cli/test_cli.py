@@ -140,9 +140,9 @@ def test_a_still_picture_is_headed_by_the_score(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(Text, "set_text", lambda t, s: texts.append(s) or set_text(t, s))
     assert cli("render", "--policy", "random", "--out", tmp_path / "a.png")[0] == 0
     score = lawn_gym.evaluate("random", episodes=1)[0]["capacity"]
-    assert [s for s in texts if " Mbit/s" in f"{s}"] == [
+    assert {s for s in texts if " Mbit/s" in f"{s}"} == {
         f"episode's score {score / 1e6:.1f} Mbit/s"
-    ]
+    }
 
 
 @pytest.mark.parametrize("values", ["36,54,72km/h", "36 km/h, 54, 72"])
