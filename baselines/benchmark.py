@@ -24,6 +24,7 @@ MODEM = {"evm": 0.035, "link_efficiency": 0.6}
 EXTRA = {
     "rule": {"manoeuvres by rule": f"{Path(__file__).resolve().relative_to(ROOT.resolve())}:rule"},
     "effort": {"mpc, ten times the effort": "mpc:rollouts=30000"},
+    "rounds": {"sca, nine rounds": "sca:rounds=9"},
 }
 PARTS = (*SUITES, *EXTRA, "modem")
 
