@@ -32,6 +32,15 @@ from timing.rounds import (
 from timing.threads import COPIES, thread_rows
 
 PAGE = "docs/performance.md"
+# The rows that start so are checks, which the page leaves out.
+UNPUBLISHED = (
+    "NumPy",
+    "mobile-env",
+    "256 copies, o",
+    "Time per step",
+    "Growth",
+    "Packed",
+)
 
 LEADERBOARD = """
 import gc, json, pathlib, tempfile, time, tracemalloc
@@ -56,12 +65,14 @@ with tempfile.TemporaryDirectory() as folder:
     print(long / short, growth / 18_000, memory(json.loads, results.read_text())[0] / 20_000)
 """
 VECTORS = """
+import os
+os.environ["LAWN_GYM_THREADS"] = "1"  # No helper may compile it.
 import gymnasium, lawn_gym
 from lawn_gym.cell.slot import promise_by_sectors
 env = gymnasium.make("LAWN-v0")
 env.reset(seed=0)
 env.step(env.action_space.sample())
-print(*promise_by_sectors.inspect_asm().values())
+print(*promise_by_sectors.dispatcher.inspect_asm().values())
 """
 
 
@@ -150,20 +161,12 @@ def process_rows() -> list[list[str]]:
     with tempfile.TemporaryDirectory() as cache:
         cold = float(fresh(start_code("LAWN-v0"), cache))
         warm = float(np.median([float(fresh(start_code("LAWN-v0"), cache)) for _ in range(5)]))
-        scaling, peak, held = map(float, fresh(LEADERBOARD, cache).splitlines()[-1].split())
         added, growth = map(float, fresh(memory_code("LAWN-v0"), cache).split())
     with tempfile.TemporaryDirectory() as cache:  # Numba cannot show the assembly of cached code.
         packed = len(re.findall(r"v(?:sqrt|div)pd\s.*[yz]mm", fresh(VECTORS, cache)))
     rows = [
         row("Memory added by 4,096 copies", f"{added:.0f} MB", "200 MB", added < 200),
         row("Growth over a million more steps", f"{growth:.1f} MB", "flat: 5 MB", growth < 5),
-        row(
-            "Leaderboard, ten times the episodes",
-            f"{scaling:.1f} × the time",
-            "11 ×",
-            scaling <= 11,
-        ),
-        row("Leaderboard, peak memory an episode", f"{peak:.0f} bytes; its result is {held:.0f}"),
         row("Import to first step, warm cache", f"{warm:.2f} s", "2 s", warm <= 2),
         row("Import to first step, cold compile", f"{cold:.1f} s", "30 s", cold <= 30),
     ]
@@ -172,6 +175,15 @@ def process_rows() -> list[list[str]]:
             row("Packed roots and divisions in the IWS kernel", f"{packed}", "some", packed > 0)
         )
     return rows
+
+
+def leaderboard_rows(repeats: int) -> list[list[str]]:
+    with tempfile.TemporaryDirectory() as cache:
+        scaling, peak, held = map(float, fresh(LEADERBOARD, cache).splitlines()[-1].split())
+    return [
+        row("Ten times the episodes", f"{scaling:.1f} × the time", "11 ×", scaling <= 11),
+        row("Peak memory an episode", f"{peak:.0f} bytes; its result is {held:.0f}"),
+    ]
 
 
 def release_rows(checkout: str, repeats: int) -> list[list[str]]:
@@ -200,22 +212,25 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=7)
     tables = {"cell": cell_rows, "city": city_rows, "threads": thread_rows}
     parser.add_argument("--world", choices=tables, help="measure this table alone")
+    parser.add_argument("--leaderboard", action="store_true", help="only check its growth, slowly")
     parser.add_argument("--against", metavar="CHECKOUT", help="only compare the times with its")
     arguments = parser.parse_args()
     if arguments.world:
         tables = {arguments.world: tables[arguments.world]}
     if arguments.against:
         tables = {"release": lambda repeats: release_rows(arguments.against, repeats)}
-    publish = arguments.publish and not arguments.against
+    if arguments.leaderboard:
+        tables = {"leaderboard": leaderboard_rows}
+    publish = arguments.publish and not (arguments.against or arguments.leaderboard)
     software = f"Python {platform.python_version()} and numba {metadata.version('numba')}"
     for name, measure in tables.items():
         rows = measure(arguments.repeats)
+        shown = [line for line in rows if not line[0].startswith(UNPUBLISHED)]
         result = f"{', '.join(map(str, COPIES))} copies" if name == "threads" else "Result"
-        table = markdown(["Measure", result], [line[:2] for line in rows])
+        table = markdown(["Measure", result], [line[:2] for line in shown])
         report(PAGE, name, f"On {hardware()}, with {software}:\n\n{table}", publish)
-        for measured, _, target, met in rows:
-            if target:
-                print(f"{measured}: the target is {target}. Met: {met}")
+        for measured, text, target, met in rows:
+            print(f"{measured}: {text}." + f" The target is {target}. Met: {met}" * bool(target))
 
 
 if __name__ == "__main__":
