@@ -187,15 +187,25 @@ def leaderboard_rows(repeats: int) -> list[list[str]]:
 
 
 def release_rows(checkout: str, repeats: int) -> list[list[str]]:
-    """Each time here over that in `checkout`."""
+    """Each time here over that in `checkout`, and two ratios within each checkout."""
+    times = against.compare((str(ROOT), str(Path(checkout).resolve())), repeats)
+    most = {"The city's example, cold cache": 0.6, "The same, in processor time": 0.6}
     rows = []
-    for name, seconds in against.compare(
-        (str(ROOT), str(Path(checkout).resolve())), repeats
-    ).items():
-        ratio, (here, there) = np.median(np.divide(*seconds.T)), np.median(seconds, 0)
-        text = f"{ratio:.2f} × the time: {here:.3g} s against {there:.3g} s"
-        rows.append(row(name, text, "no slower: 1.03 ×", ratio <= 1.03))
-    return rows
+    for name, seconds in times.items():
+        ratio, target = np.median(np.divide(*seconds.T)), most.get(name, 1.03)
+        text = "{:.2f} × the time: {:.3g} s against {:.3g} s".format(ratio, *np.median(seconds, 0))
+        rows.append(row(name, text, f"{target:.2f} ×", ratio <= target))
+    one, many, few, crowd = (
+        np.median(times[name], axis=0)
+        for name in ("256 copies", "256 copies on 32 maps", *(n for n in times if "A turn" in n))
+    )
+    maps, turns = one / many, crowd / few
+    both = "{:.2f} ×; it was {:.2f} ×".format
+    return [
+        *rows,
+        row("Speed on 32 maps over that on one", both(*maps), "0.9 ×", maps[0] >= 0.9),
+        row("A turn at 192 UAVs over one at 24", both(*turns), "10 ×", turns[0] <= 10),
+    ]
 
 
 def cell_rows(repeats: int) -> list[list[str]]:
