@@ -48,9 +48,7 @@ def thread_rows(repeats: int) -> list[list[str]]:
             single = alone(alone(make)(copies))
             ratios.append(speed_over(make(copies), single, 6 * repeats))
         last = WHEN_LARGE if name == f"`{CITY}`" else LEAST
-        text, met = (
-            ", ".join(f"{r:.2f}" for r in ratios),
-            min(ratios) >= LEAST and ratios[-1] >= last,
-        )
+        text = ", ".join(f"{r:.2f}" for r in ratios)
+        met = min(ratios) >= LEAST and ratios[-1] >= last
         rows.append(row(name, text, f"{LEAST}, and {last} at {COPIES[-1]}", met))
     return rows
