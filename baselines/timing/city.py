@@ -15,20 +15,22 @@ import common  # noqa: F401  It lets the twin be imported.
 import lawn_gym
 from lawn_gym.training import learner
 from lawn_gym.training.recipe import read_recipe
+from lawn_gym.world.guide import PERIOD
+from lawn_gym.world.pilot import slots_in
 from lawn_gym.wrappers import VectorGuided
 from tests.city.radio_maps.maps import OPEN, scenario_of, shifted
 from tests.city.twin import CityTwin
 from timing.rounds import (
+    BatchRound,
     Round,
     batch_round,
+    episodes_over,
     fresh,
     measure_rates,
     memory_code,
     row,
     single_round,
-    speed_over,
     start_code,
-    wrapped_round,
 )
 
 CITY, FLEET, IDEAL = "LAWN-City-v1", "LAWN-CityFleet-v1", "LAWN-City-v0"
@@ -103,6 +105,11 @@ def plan_seconds(fleets: tuple[int, ...]) -> str:
     return ", ".join(f"{s:.1f}" for s in seconds[1:]) + " s a round"
 
 
+def guided_round(**keywords: Any) -> BatchRound:
+    envs: Any = gym.make_vec(CITY, 256, **keywords)
+    return BatchRound(VectorGuided(envs), slots_in(PERIOD, envs.scenarios[0].slot_duration))
+
+
 def share_rows(repeats: int) -> list[list[str]]:
     """Batches of 256, each over the plain one."""
     plain, alone = batch_round(256, CITY), batch_round(256, CITY, num_threads=1)
@@ -111,16 +118,12 @@ def share_rows(repeats: int) -> list[list[str]]:
         "on 32 different maps": (batch_round(256, CITY, scenario=maps), plain, 0.9),
         "of `LAWN-CityFailure-v1`": (batch_round(256, "LAWN-CityFailure-v1"), plain, 0.9),
         "of `LAWN-CityWatch-v1`": (batch_round(256, "LAWN-CityWatch-v1"), plain, 0.7),
-        "in guided flight": (wrapped_round(VectorGuided, 256, CITY), plain, 0.9),
-        "in guided flight, one thread": (
-            wrapped_round(VectorGuided, 256, CITY, num_threads=1),
-            alone,
-            0.9,
-        ),
+        "in guided flight": (guided_round(), plain, 0.9),
+        "in guided flight, one thread": (guided_round(num_threads=1), alone, 0.9),
     }
     rows = []
     for name, (play, other, least) in pairs.items():
-        share = speed_over(play, other, repeats)
+        share = episodes_over(play, other, repeats)
         rows.append(
             row(
                 f"256 copies {name}", f"{share:.2f} × the plain batch", f"{least} ×", share >= least
@@ -147,7 +150,7 @@ def city_rows(repeats: int) -> list[list[str]]:
     cell, twin, real = (rates[a] / rates[b] for a, b in pairs)
     few, many = ((1 / steps[f"{n} intruders"] - 1 / steps["0 intruders"]) / n for n in (16, 64))
     fleets, tenfold = batch_round(10, FLEET, num_threads=1), batch_round(1, FLEET, **TENFOLD)
-    growth = speed_over(fleets, tenfold, repeats) / 10
+    growth = episodes_over(fleets, tenfold, repeats) / 10
     mapped = rates["radio"] / rates["open"]
     with tempfile.TemporaryDirectory() as cache:
         ideal_cold = float(fresh(start_code(IDEAL), cache))

@@ -1,6 +1,7 @@
 """What the speed benchmarks share: rounds that take turns, fresh processes, and rows."""
 
 import itertools
+import math
 import os
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import numpy as np
 
 # Plays for a moment, and returns the number of steps.
 Round = Callable[[], int]
+_PARTS = 13
 
 
 def random_actions(space: gym.Space) -> Any:
@@ -34,33 +36,41 @@ def single_round(env: gym.Env, steps: int) -> Round:
     return play
 
 
-def batch_round(copies: int, task: str = "LAWN-v0", **keywords: Any) -> Round:
-    """One episode with its reset, which counts as no step."""
-    envs: Any = gym.make_vec(task, copies, **keywords)
-    actions, slots = random_actions(envs.action_space), envs.scenarios[0].num_slots
-    envs.reset(seed=0)
+class BatchRound:
+    """One episode of a batch, with its reset. It counts the task's own steps, and no reset."""
 
-    def play() -> int:
-        for _ in range(slots + 1):
-            envs.step(next(actions))
-        return slots * copies
+    def __init__(self, envs: Any, period: int) -> None:
+        slots = envs.unwrapped.scenarios[0].num_slots
+        self._envs, self._actions = envs, random_actions(envs.action_space)
+        self._calls = math.ceil(slots / period) + 1
+        self.steps = slots * envs.num_envs
+        envs.reset(seed=0)
 
-    return play
+    def __call__(self) -> int:
+        self.play(0, 1)
+        return self.steps
+
+    def play(self, part: int, parts: int) -> float:
+        """The seconds of one of the episode's parts, which must come in their order."""
+        start = time.perf_counter()
+        for _ in range(part * self._calls // parts, (part + 1) * self._calls // parts):
+            self._envs.step(next(self._actions))
+        return time.perf_counter() - start
 
 
-def wrapped_round(wrapper: Any, copies: int, task: str, **keywords: Any) -> Round:
-    """One episode of a wrapped batch, with its reset. It counts the task's own steps."""
-    envs = wrapper(gym.make_vec(task, copies, **keywords))
-    actions, slots = random_actions(envs.action_space), envs.unwrapped.scenarios[0].num_slots
-    envs.reset(seed=0)
+def batch_round(copies: int, task: str = "LAWN-v0", **keywords: Any) -> BatchRound:
+    return BatchRound(gym.make_vec(task, copies, **keywords), 1)
 
-    def play() -> int:
-        while not envs.step(next(actions))[2].all():
-            pass
-        envs.step(next(actions))
-        return slots * copies
 
-    return play
+def episodes_over(one: BatchRound, other: BatchRound, repeats: int) -> float:
+    """As `speed_over`, with turns within the episode, since a shared machine's speed drifts."""
+    ratios = []
+    for _ in range(repeats + 1):
+        seconds = np.sum(
+            [[r.play(part, _PARTS) for r in (one, other)] for part in range(_PARTS)], 0
+        )
+        ratios.append(one.steps / seconds[0] / (other.steps / seconds[1]))
+    return float(np.median(ratios[1:]))
 
 
 def speed_over(play: Round, other: Round, repeats: int) -> float:
