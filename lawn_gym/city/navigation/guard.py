@@ -21,6 +21,7 @@ _HOLDING_STEPS, _STEPS = 3, 11
 # A track does not brake, so a UAV looks so many seconds ahead for it, in legs of this length.
 _FORESIGHT, _LEG = 6.0, 1.0
 _HEADINGS = 12
+_STEEPEST = 1.5  # A raster's distance from a zone changes by at most √2 m in a metre.
 
 
 @inner
@@ -50,9 +51,14 @@ def _trace(c: Record, uav: Record, wanted: Vector, path: Array) -> None:
 def _intrusion(c: Record, fleet: Array, k: int, near: Array, paths: Array, enough: float) -> float:
     """The squared intrusions into the margins along the path, in m². It may stop at `enough`."""
     intrusion, margin = 0.0, margin_for(fleet[k].deviation)
+    x, y, spare = 0.0, 0.0, 0.0  # No zone's margin lies within `spare` of that point.
     for j in range(1, _STEPS + 1):
-        room = nearest_zone(c, paths[k, j, 0], paths[k, j, 1])[0]
+        if (paths[k, j, 0] - x) ** 2 + (paths[k, j, 1] - y) ** 2 < spare * spare:
+            continue
+        x, y = paths[k, j, 0], paths[k, j, 1]
+        room = nearest_zone(c, x, y)[0]
         intrusion += max(margin - room, 0.0) ** 2
+        spare = max(room - margin, 0.0) / _STEEPEST
     for other in near:
         if intrusion >= enough:
             break
