@@ -88,15 +88,15 @@ def on_stack(length: int, dtype: Any = np.float64) -> Callable[[], Array]:
 
 
 @intrinsic
-def prefetch(_: Any, kind: Any) -> Any:
-    """For compiled code: begin to fetch an array's first entry into the cache, and do not wait."""
+def prefetch(_: Any, kind: Any, offset: Any) -> Any:
+    """For compiled code: begin to fetch an array's byte into the cache, and do not wait."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data, word = context.make_array(kind)(context, builder, arguments[0]).data, ir.IntType(32)
-        address = builder.bitcast(data, ir.IntType(8).as_pointer())
+        address = builder.gep(builder.bitcast(data, ir.IntType(8).as_pointer()), [arguments[1]])
         shape = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
         function = get_or_insert_function(builder.module, shape, "llvm.prefetch.p0i8")
         builder.call(function, [address, word(0), word(3), word(1)])  # to read, to keep, as data
         return context.get_dummy_value()
 
-    return types.none(kind), generate
+    return types.none(kind, types.intp), generate

@@ -36,7 +36,7 @@ POINT = np.dtype(
         ("strength", "f8"),  # the gain times the squared distance
     ]
 )
-_LANES = 12  # the rays and the held move, in whole SIMD registers
+_LANES = 4 * math.ceil((len(RAYS) + 1) / 4)  # the rays and the held move, in whole SIMD registers
 _lanes = on_stack(_LANES)
 # A beam counts as this many radians wide, over the elements of a panel's side. Sideways it is
 # also blurred by so many radians, since the others' paths are guessed.
@@ -105,6 +105,8 @@ def trace_rays(c: Record, uav: Record, held: Flat, points: Array) -> None:
                 x[n] = min(max(moved[0], -c.half_width), c.half_width)
                 y[n] = min(max(moved[1], -c.half_depth), c.half_depth)
                 east[n], north[n] = after
+            for n in range(len(points)):
+                routes.prefetch_route(c, uav, x[n], y[n])
             for n in range(len(points)):
                 way_x[n], way_y[n] = way_of(c, uav, (x[n], y[n], position[2]))
         for n in range(len(points)):

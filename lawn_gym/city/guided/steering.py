@@ -48,6 +48,10 @@ def follow(constants: Array, copies: Array, uavs: Array, fleets: Array) -> None:
 def steer(constants: Array, fleets: Array, actions: Array, out: Array) -> None:
     """Write the plain moves for guided `actions`, both (n, K, 3)."""
     for i in range(len(fleets)):
+        for k in range(fleets.shape[1]):
+            x, y, _ = load(fleets[i, k].estimated_position)
+            routes.prefetch_route(constants[i], fleets[i, k], x, y)
+    for i in range(len(fleets)):
         c = constants[i]
         for k in range(fleets.shape[1]):
             uav, (along, left, up) = fleets[i, k], load(actions[i, k])

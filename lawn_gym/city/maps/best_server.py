@@ -54,8 +54,10 @@ def _best_of_the_rest(c: Record, row: int, column: int, level: int, down: int) -
 
 
 @inlined
-def prefetch_cell(c: Record, row: int, column: int, level: int) -> None:
-    prefetch(_best_servers(c)[row, column, level])
+def prefetch_cell(c: Record, row: int, column: int, level: int, any_down: bool) -> None:
+    prefetch(_best_servers(c)[row, column, level], 0)
+    if any_down:
+        prefetch(_runners_up(c)[row, column, level:], 0)
 
 
 @inlined

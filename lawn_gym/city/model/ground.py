@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from lawn_gym.city.model.vectors import Vector
-from lawn_gym.maths.compiled import Record, inner
-from lawn_gym.maths.memory import on_stack, table
+from lawn_gym.maths.compiled import Record, inlined, inner
+from lawn_gym.maths.memory import on_stack, prefetch, table
 from lawn_gym.support.checks import Array
 
 LEVELS, MAX_STATIONS = 5, 250
@@ -51,12 +51,25 @@ def height_of(c: Record, level: int) -> float:
     return c.floor + (c.top - c.floor) * level / (LEVELS - 1)
 
 
+@inlined
+def _among_nodes(raster: Array, cell: float, x: float, y: float) -> tuple[float, float]:
+    rows, columns = raster.shape
+    x = min(max(x / cell + 0.5 * (columns - 1), 0.0), columns - 1.000001)
+    return x, min(max(y / cell + 0.5 * (rows - 1), 0.0), rows - 1.000001)
+
+
+@inner
+def prefetch_nodes(raster: Array, cell: float, x: float, y: float) -> None:
+    """Send for what `interpolate` will read."""
+    x, y = _among_nodes(raster, cell, x, y)
+    prefetch(raster[int(y), int(x) :], 0)
+    prefetch(raster[int(y) + 1, int(x) :], 0)
+
+
 @inner
 def interpolate(raster: Array, cell: float, x: float, y: float) -> Vector:
     """A raster's bilinear value, and its slopes to the east and to the north."""
-    rows, columns = raster.shape
-    x = min(max(x / cell + 0.5 * (columns - 1), 0.0), columns - 1.000001)
-    y = min(max(y / cell + 0.5 * (rows - 1), 0.0), rows - 1.000001)
+    x, y = _among_nodes(raster, cell, x, y)
     column, row = int(x), int(y)
     x, y = x - column, y - row
     south_west, north_west = float(raster[row, column]), float(raster[row + 1, column])
@@ -83,10 +96,16 @@ def nearest_zone(c: Record, x: float, y: float) -> Vector:
 
 
 @inner
+def prefetch_obstacles(c: Record, position: Vector) -> None:
+    row, column = cell_under(c, position)
+    prefetch(_heights(c)[row, column:], 0)
+
+
+@inner
 def in_obstacle(c: Record, position: Vector) -> bool:
     """Whether a point lies in a building, under the ground or in a no-fly zone."""
     (row, column), discs = cell_under(c, position), _discs(c)
-    if position[2] < _heights(c)[row, column] or _margins(c)[row, column] < 0:
+    if position[2] < _heights(c)[row, column] or (c.has_margins and _margins(c)[row, column] < 0):
         return True
     for disc in range(len(discs)):
         x, y, radius = discs[disc, 0], discs[disc, 1], discs[disc, 2]

@@ -8,7 +8,7 @@ from lawn_gym.city.maps.site import cells_of
 from lawn_gym.city.maps.tables import MapTables
 from lawn_gym.city.model.flight import autopilot, motion
 from lawn_gym.city.model.flight.motion import Flat
-from lawn_gym.city.model.ground import interpolate, nearest_zone
+from lawn_gym.city.model.ground import interpolate, nearest_zone, prefetch_nodes
 from lawn_gym.city.model.vectors import Vector
 from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.maths.memory import pointer, table
@@ -126,6 +126,13 @@ def _fill_detours(room: Array, cell: float, goal_row: int, goal_column: int, out
     for row in range(rows):
         for column in range(columns):
             out[row, column] = max(length[row + 1, column + 1] - out[row, column], 0.0)
+
+
+@inner
+def prefetch_route(c: Record, uav: Record, x: float, y: float) -> None:
+    """Send for what `route_vector` will read. A batch has too many tables for the cache."""
+    if c.has_destinations:
+        prefetch_nodes(_detours(uav), COARSER * c.cell, x, y)
 
 
 @inner

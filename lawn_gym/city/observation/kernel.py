@@ -8,7 +8,6 @@ import numpy as np
 from lawn_gym.city.maps.best_server import (
     NO_FLY,
     best_in_cell,
-    best_server_at,
     decibels,
     prefetch_cell,
 )
@@ -16,6 +15,7 @@ from lawn_gym.city.model import ground, propagation
 from lawn_gym.city.model.flight import autopilot, motion
 from lawn_gym.city.model.ground import LEVELS, MAX_STATIONS, station_position
 from lawn_gym.city.model.link.promise import station_gain
+from lawn_gym.city.model.link.resources import stations_down
 from lawn_gym.city.model.propagation import Location, locate, out_of_range
 from lawn_gym.city.model.vectors import (
     Vector,
@@ -218,7 +218,7 @@ def _write_obstacle(c: Record, uav: Record, block: Record) -> None:
 
 
 @inner
-def _find_probes(c: Record, at: Vector, rows: Array, columns: Array) -> None:
+def _find_probes(c: Record, at: Vector, any_down: bool, rows: Array, columns: Array) -> None:
     """The probes' cells, with a row of −1 outside the area.
 
     A batch's maps outgrow the processor's cache, so the cells are sent for well before their use.
@@ -230,7 +230,7 @@ def _find_probes(c: Record, at: Vector, rows: Array, columns: Array) -> None:
         rows[j] = -1 if outside else row
     level = ground.level_of(c, at[2])
     for j in range(_RING_POINTS + 1):
-        prefetch_cell(c, max(rows[j], 0), columns[j], level)
+        prefetch_cell(c, max(rows[j], 0), columns[j], level, any_down)
     for j in range(BEARINGS, 2 * BEARINGS):  # `observe_radio` reads this ring next.
         propagation.prefetch_cell(c, max(rows[j], 0), columns[j])
 
@@ -261,12 +261,21 @@ def _write_surroundings(
 
 
 @inner
-def _coming_station(c: Record, uav: Record) -> int:
-    """The best station at the point that the UAV's horizontal velocity leads to."""
+def _coming_cell(c: Record, uav: Record) -> tuple[int, int, int]:
+    """The row, the column and the level that the UAV's horizontal velocity leads to."""
     point = motion.advance(
         c, load(uav.estimated_position), (uav.velocity[0], uav.velocity[1], 0.0), _COMING
     )
-    return best_server_at(c, point, ground.level_of(c, point[2]))[0]
+    row, column = ground.cell_under(c, point)
+    return row, column, ground.level_of(c, point[2])
+
+
+@inner
+def _prefetch_coming(c: Record, fleet: Array) -> None:
+    any_down = stations_down(c) > 0
+    for k in range(len(fleet)):
+        row, column, level = _coming_cell(c, fleet[k])
+        prefetch_cell(c, row, column, level, any_down)
 
 
 @kernel
@@ -277,12 +286,16 @@ def observe(constants: Array, indices: Array, copies: Array, uavs: Array, out: A
     loads, nexts = Loads(now, coming, np.empty(count)), np.empty(count, np.int64)
     positions, squares = np.empty((3, count)), np.empty(count)  # Side by side, for SIMD.
     for i in indices:
+        _prefetch_coming(constants[i], uavs[i])
+    for i in indices:
         c, busiest = constants[i], 0
+        any_down = stations_down(c) > 0
         for k in range(count):
             uav = uavs[i, k]
             positions[0, k], positions[1, k], positions[2, k] = load(uav.estimated_position)
             now[uav.station] += 1
-            nexts[k] = _coming_station(c, uav)
+            row, column, level = _coming_cell(c, uav)
+            nexts[k] = best_in_cell(c, row, column, level)[0]
             coming[nexts[k]] += 1
             loads.features[k] = load_feature(c, k)
             busiest = max(busiest, now[uav.station])
@@ -295,7 +308,7 @@ def observe(constants: Array, indices: Array, copies: Array, uavs: Array, out: A
             now[uav.station] -= 1
             coming[nexts[k]] -= 1
             rows, columns = _for_each_probe(), _for_each_probe()
-            _find_probes(c, (x, y, z), rows, columns)
+            _find_probes(c, (x, y, z), any_down, rows, columns)
             _write_self(c, uav, copies[i].slots_left, block)
             _write_stations(c, uav, loads, block)
             _write_neighbours(c, uavs[i], k, squares, block)

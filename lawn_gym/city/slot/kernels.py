@@ -8,7 +8,12 @@ from lawn_gym.city.model import propagation
 from lawn_gym.city.model.draws import FADE, GUSTS, NAVIGATION
 from lawn_gym.city.model.flight import autopilot, motion
 from lawn_gym.city.model.flight.energy import propulsion_power
-from lawn_gym.city.model.ground import in_obstacle, nearest_zone, station_position
+from lawn_gym.city.model.ground import (
+    in_obstacle,
+    nearest_zone,
+    prefetch_obstacles,
+    station_position,
+)
 from lawn_gym.city.model.link import antenna, budget, fading, resources
 from lawn_gym.city.model.link.promise import CandidateLink, associate, promise
 from lawn_gym.city.model.propagation import has_line_of_sight, locate
@@ -57,6 +62,8 @@ def aim(constants: Array, indices: Array, copies: Array, uavs: Array, moves: Arr
             store(uav.velocity, velocity)
             store(uav.predicted_position, motion.advance(c, position, velocity, c.slot_duration))
             store_matrix(uav.position_covariance, covariance)
+            # A batch's maps outgrow the processor's cache, and the links are chosen next.
+            propagation.prefetch_ball(c, belief_at(uav, load(uav.predicted_position)))
             speed = math.sqrt(velocity[0] ** 2 + velocity[1] ** 2)
             uav.energy = propulsion_power(speed) * c.slot_duration
 
@@ -124,7 +131,6 @@ def _score_link(c: Record, uav: Record, key: np.uint64) -> None:
         realise(c, uav)
     error = load(uav.error)
     uav.nees = dot(error, apply(inverse(load_matrix(uav.position_covariance)), error))
-    uav.breach = in_obstacle(c, load(uav.true_position))
 
 
 @inner
@@ -145,7 +151,8 @@ def _measure(c: Record, uav: Record, key: np.uint64) -> None:
 def fly(constants: Array, indices: Array, copies: Array, uavs: Array) -> None:
     """Move the truth, score the links, find the breaches, and take the echoes."""
     count = uavs.shape[1]
-    positions = np.empty((3, count))
+    positions, squares = np.empty((3, count)), np.empty(count)
+    ranks = squares.view(np.int64)
     for i in indices:
         c, copy = constants[i], copies[i]
         if not copy.slots_left:
@@ -157,22 +164,23 @@ def fly(constants: Array, indices: Array, copies: Array, uavs: Array) -> None:
                 tracking.propagate_error(c, uav.error, axis, normal_pair(key, GUSTS + axis))
                 positions[axis, k] = uav.predicted_position[axis] + uav.error[axis]
                 uav.true_position[axis] = positions[axis, k]
+            prefetch_obstacles(c, load(uav.true_position))
             _score_link(c, uav, key)
             _measure(c, uav, key)
         copy.least_capacity = math.inf
         for k in range(count):
-            uav, nearest = uavs[i, k], math.inf
+            uav = uavs[i, k]
             x, y, z = load(uav.true_position)
             for j in range(count):
-                square = (
-                    (positions[0, j] - x) ** 2
-                    + (positions[1, j] - y) ** 2
-                    + (positions[2, j] - z) ** 2
-                )
-                if square < nearest and j != k:
-                    nearest = square
-            spare = math.sqrt(nearest) - c.separation
-            uav.breach |= spare < 0
+                apart = minus((positions[0, j], positions[1, j], positions[2, j]), (x, y, z))
+                squares[j] = dot(apart, apart)
+            squares[k] = math.inf
+            least = ranks[k]  # Their bits have the same order, and a minimum of those uses SIMD.
+            for j in range(count):
+                least = min(least, ranks[j])
+            ranks[k] = least
+            spare = math.sqrt(squares[k]) - c.separation
+            uav.breach = in_obstacle(c, (x, y, z)) or spare < 0
             uav.clearance = min(spare, nearest_zone(c, x, y)[0])
             copy.least_capacity = min(copy.least_capacity, 0 if uav.breach else uav.outage_capacity)
 

@@ -53,6 +53,12 @@ def prefetch_cell(c: Record, row: int, column: int) -> None:
 
 
 @inner
+def prefetch_ball(c: Record, belief: Belief) -> None:
+    """Send for what the bounds over the confidence ellipsoid will read."""
+    blockage.prefetch_ball(c, belief.centre, error_radius(belief))
+
+
+@inner
 def highest_shadow(c: Record, station: int, at: Location, cells: int) -> float:
     """The same over the square of twice so many cells round it."""
     rows = max(at.row - cells, 0), min(at.row + cells, c.rows)
@@ -135,6 +141,12 @@ def greatest_gains(c: Record, centre: Vector, radius: float, out: Array) -> None
             out[station] = math.exp(out[station]) * is_up(c, station)
         return
     blockage.lowest(c, centre, radius, out)
+    if c.path_loss == laws.FREE_SPACE:  # A loop of its own can use SIMD.
+        for station in range(c.num_stations):
+            out[station] = laws.free_space(c, centre[2] + radius >= out[station]) * is_up(
+                c, station
+            )
+        return
     for station in range(c.num_stations):
         out[station] = _over_ball(c, station, centre, radius, centre[2] + radius >= out[station])
         out[station] *= is_up(c, station)

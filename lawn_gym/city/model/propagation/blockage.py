@@ -14,7 +14,8 @@ from lawn_gym.support.checks import Array
 SHADOW_STEP = 0.1  # m
 # Over more cells than these on either axis, an ellipsoid counts as blocked and a ball as in sight.
 _WIDEST_ELLIPSOID, _WIDEST_BALL = 256, 32
-_IN_A_CACHE_LINE = 32
+_CACHE_LINE = 64  # bytes
+_MOST_FETCHED = 3  # cells to each side
 _shadows = table("shadows", np.uint16, 3)  # (rows, columns, S), in SHADOW_STEP
 _row_of_cells = on_stack(_WIDEST_ELLIPSOID)
 _steps_of_stations = on_stack(MAX_STATIONS, np.uint16)
@@ -28,9 +29,24 @@ def height(c: Record, station: int, row: int, column: int) -> float:
 
 
 @inlined
+def _prefetch_row(c: Record, row: int, west: int, east: int) -> None:
+    cells = _shadows(c)[row, west : east + 1]
+    for byte in range(0, cells.nbytes, _CACHE_LINE):
+        prefetch(cells, byte)
+    prefetch(cells, cells.nbytes - 1)
+
+
+@inlined
 def prefetch_cell(c: Record, row: int, column: int) -> None:
-    for station in range(0, c.num_stations, _IN_A_CACHE_LINE):
-        prefetch(_shadows(c)[row, column, station:])
+    _prefetch_row(c, row, column, column)
+
+
+@inner
+def prefetch_ball(c: Record, centre: Vector, radius: float) -> None:
+    x, y, radius = centre[0], centre[1], min(radius, _MOST_FETCHED * c.cell)
+    west, east = index(c, x - radius, c.columns), index(c, x + radius, c.columns)
+    for row in range(index(c, y - radius, c.rows), index(c, y + radius, c.rows) + 1):
+        _prefetch_row(c, row, west, east)
 
 
 @inner
