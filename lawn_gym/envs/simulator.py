@@ -18,7 +18,7 @@ from lawn_gym.maths import threads
 from lawn_gym.maths.noise import derive, seed_key
 from lawn_gym.support.checks import Array, choose, finite, whole
 from lawn_gym.tasks import world_of
-from lawn_gym.world.layout import ALLOCATIONS
+from lawn_gym.world.layout import ALLOCATIONS, Actions
 from lawn_gym.world.physics import COPY, Physics, State, Terms, migrated, pointing, tile
 from lawn_gym.world.scenario import BaseScenario
 
@@ -222,6 +222,30 @@ class Simulator:
             if self.objective:
                 self.objective.score(LazyInfo(self.holders, self.info), self.uavs.shape)
 
+    @property
+    def runs_users_code(self) -> bool:
+        return bool(self.hooks or self.objective or self.observer)
+
+    def play_steered(
+        self,
+        slots: int,
+        actions: Actions,
+        steer: Callable[[Array], None],
+        see: Callable[[Array], None],
+    ) -> None:
+        """Play unobserved slots with no user's code. Threads meet only after the last.
+
+        Before each, `steer` writes the `actions` of some copies, and after it `see` gets those.
+        """
+
+        def work(physics: Physics, indices: Array) -> None:
+            for _ in range(slots):
+                steer(indices)
+                play_slot(self.state, actions, lambda play: play(physics, indices), False, None)
+                see(indices)
+
+        self._spread(work, cached=False)  # Small parts would repeat the callers' NumPy.
+
     def cut_off(self, slots: int) -> Array:
         """End the episodes that have played this many slots, and tell which they are."""
         over = self._lengths - self.copies["slots_left"] >= slots
@@ -281,7 +305,7 @@ class Simulator:
             saved.view(np.uint8)[...] = array.view(np.uint8)
         return spare
 
-    def _spread(self, work: Callable[[Physics, Array], None]) -> None:
+    def _spread(self, work: Callable[[Physics, Array], None], cached: bool = True) -> None:
         """Run `work` over the threads, on lists of copies that cover the batch."""
         if len(self.copies) == 1:
             return work(*self._groups[0])
@@ -294,7 +318,7 @@ class Simulator:
                     work(physics, indices)
                 offset += len(members)
 
-        most = _CACHED_UAVS if self.threads == 1 else _THREADED_UAVS
+        most = _CACHED_UAVS if cached and self.threads == 1 else _THREADED_UAVS
         threads.split(play, len(self.copies), self.threads, max(most // self.uavs.shape[1], 1))
 
     @contextmanager

@@ -30,7 +30,7 @@ class Guide(ABC):
         """Take in each copy's scenario and its plain observation, (n, K, features)."""
 
     @abstractmethod
-    def follow(self, state: State) -> None:
+    def follow(self, state: State, copies: Array | None = None) -> None:
         """Take in the estimates after a slot with no observation. That serves `fly` alone."""
 
     @abstractmethod
@@ -44,6 +44,10 @@ class Guide(ABC):
     @abstractmethod
     def fly(self, actions: Array, threads: int = 1) -> Array:
         """The coming slot's plain actions, (n, K·axes) in float32, for guided actions (n, K, 3)."""
+
+    @abstractmethod
+    def steer(self, copies: Array, actions: Array, moves: Array) -> None:
+        """As `fly`, into these copies' `moves`. Both arrays are contiguous float64, (n, K, 3)."""
 
 
 def guided_layout(guide: Guide, plain: Layout) -> Layout:

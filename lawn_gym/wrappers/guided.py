@@ -85,7 +85,34 @@ class _Flight:
 
     def steer(self) -> Array:
         assert self.held is not None
-        moves = self.guide.fly(self.held[..., :3], self.threads)
+        return self._with_sensing(self.guide.fly(self.held[..., :3], self.threads))
+
+    def fly_ahead(self, simulator: Simulator) -> None:
+        """Fly and count all but the period's last slot, in a batch that has no user's code."""
+        assert self.held is not None
+        slots = max(min(self.slots - self.flown, int(simulator.copies["slots_left"].min())) - 1, 0)
+        held, (allocation, constants, ceilings) = self.held[..., :3].copy(), simulator.terms
+        plain = self._with_sensing(np.zeros((len(held), 3 * self.count))).astype(np.float64)
+        actions = simulator.layout.split_actions(plain, self.count, allocation)
+
+        def steer(copies: Array) -> None:
+            assert actions.moves is not None
+            self.guide.steer(copies, held, actions.moves)
+
+        def see(copies: Array) -> None:
+            self.guide.follow(simulator.state, copies)
+            rows = _as_slice(copies)
+            info = {name: view[rows] for name, view in simulator.views.items()}
+            terms = Terms(allocation, constants[rows], ceilings[rows])
+            slot = self._slot(terms, info, simulator.rewards()[rows], info["breach"].sum(1))
+            for name, values in slot.items():
+                self._sums[name][rows] += values
+
+        simulator.play_steered(slots, actions, steer, see)
+        self.flown += slots
+
+    def _with_sensing(self, moves: Array) -> Array:
+        assert self.held is not None
         sensing = self.held[..., 3:].swapaxes(1, 2).reshape(len(moves), -1)
         return np.hstack([moves, sensing], dtype=np.float32)
 
@@ -96,15 +123,18 @@ class _Flight:
 
     def add(self, env: Any, terms: Terms, info: Any, rewards: Any, cost: Any) -> None:
         """Count a slot."""
-        slot = {"cost": cost, "team_reward": rewards, UAV_REWARD: np.reshape(rewards, (-1, 1))}
+        slot = self._slot(terms, info, rewards, cost)
         if self._has_objective:
             self._named = self._named or common(env, "_objective_names")
             slot |= {name: info[name] for name in self._named if name in info}
-        elif self._shaped:
-            own = self._world.shape(terms, info, 1.0)
-            slot[UAV_REWARD] = _OWN * own + _FLEET * (slot[UAV_REWARD] - _USUAL)
         self._sums |= {name: self._sums.get(name, 0) + values for name, values in slot.items()}
         self.flown += 1
+
+    def _slot(self, terms: Terms, info: Any, rewards: Any, cost: Any) -> dict[str, Any]:
+        each = np.reshape(rewards, (-1, 1))
+        if self._shaped and not self._has_objective:
+            each = _OWN * self._world.shape(terms, info, 1.0) + _FLEET * (each - _USUAL)
+        return {"cost": cost, "team_reward": rewards, UAV_REWARD: each}
 
     def totals(self) -> dict[str, Array]:
         """The period's entries of `info`."""
@@ -228,6 +258,10 @@ class VectorGuided(CopiesDeeply, VectorWrapper):
 
         # Tracks and failures reach the guide only through the observation.
         shortcut = None if common(self, "layout").appended else unobserved(self.env, follow)
+        if shortcut and not shortcut.simulator.runs_users_code:
+            self._flying = False  # Ctrl-C would leave the copies out of step with the sums.
+            flight.fly_ahead(shortcut.simulator)
+            self._flying = True
         last = fly_period(self.env, lambda: slots - flight.flown, flight.steer, take, shortcut)
         assert last
         rewards, flight.held = flight.totals()[UAV_REWARD].mean(1) * stepped, None
@@ -256,6 +290,11 @@ class VectorGuided(CopiesDeeply, VectorWrapper):
             values[~stepped] = 0
             extended[name], extended[f"_{name}"] = values, stepped.copy()
         return extended
+
+
+def _as_slice(copies: Array) -> Array | slice:
+    """A run of copies picks its rows without copying them."""
+    return slice(copies[0], copies[-1] + 1) if copies[-1] - copies[0] < len(copies) else copies
 
 
 def _last_slot(info: dict[str, Any]) -> dict[str, Any]:

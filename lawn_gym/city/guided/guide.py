@@ -62,8 +62,9 @@ class CityGuide(Guide):
                 routes.assign(part := fleets[copies])
                 fleets[copies], self._routed[copies] = part, part["destination"]
 
-    def follow(self, state: State) -> None:
-        steering.follow(self._constants, state.copies, state.uavs, self._fleets)
+    def follow(self, state: State, copies: Array | None = None) -> None:
+        indices = np.arange(len(self._fleets)) if copies is None else copies
+        steering.follow(self._constants, indices, state.copies, state.uavs, self._fleets)
 
     def slots_left(self) -> Array:
         return self._fleets["slots_left"][:, 0].copy()
@@ -78,13 +79,18 @@ class CityGuide(Guide):
     def fly(self, actions: Array, threads: int = 1) -> Array:
         moves = np.empty(actions.shape)
         self._spread(threads, steering.steer, np.ascontiguousarray(actions), moves)
-        return moves.reshape(len(moves), -1).clip(-1, 1).astype(np.float32)
+        return moves.reshape(len(moves), -1).astype(np.float32)
+
+    def steer(self, copies: Array, actions: Array, moves: Array) -> None:
+        steering.steer(self._constants, copies, self._fleets, actions, moves)
 
     def _spread(self, threads: int, kernel: Callable[..., None], *rows: Array) -> None:
-        arrays, count = (self._constants, self._fleets, *rows), len(self._fleets)
-        if threads == 1:
-            return kernel(*arrays)
-        split(lambda part: kernel(*(array[part] for array in arrays)), count, threads, count)
+        count = len(self._fleets)
+
+        def work(part: slice) -> None:
+            kernel(self._constants, np.arange(count)[part], self._fleets, *rows)
+
+        return work(slice(None)) if threads == 1 else split(work, count, threads, count)
 
     def _load_maps(self, scenarios: Sequence[CityScenario], shape: tuple[int, ...]) -> None:
         members: dict[CityScenario, list[int]] = {}

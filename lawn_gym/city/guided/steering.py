@@ -32,26 +32,32 @@ def read(constants: Array, records: Array, fleets: Array) -> float:
 
 
 @kernel
-def follow(constants: Array, copies: Array, uavs: Array, fleets: Array) -> None:
+def follow(constants: Array, indices: Array, copies: Array, uavs: Array, fleets: Array) -> None:
     """Take from the simulator what `steer` would otherwise read in the observation.
 
     It goes through a block, since the guard would magnify any other rounding to metres.
     """
     block = np.empty(1, BLOCK)
-    for i in range(len(fleets)):
+    for i in indices:
         for k in range(fleets.shape[1]):
             write_flight(constants[i], uavs[i, k], copies[i].slots_left, block[0])
             read_flight(constants[i], block[0], fleets[i, k])
 
 
+@inner
+def _entry(move: float) -> float:
+    """As an action in single precision holds it."""
+    return float(np.float32(min(max(move, -1.0), 1.0)))
+
+
 @kernel
-def steer(constants: Array, fleets: Array, actions: Array, out: Array) -> None:
+def steer(constants: Array, indices: Array, fleets: Array, actions: Array, out: Array) -> None:
     """Write the plain moves for guided `actions`, both (n, K, 3)."""
-    for i in range(len(fleets)):
+    for i in indices:
         for k in range(fleets.shape[1]):
             x, y, _ = load(fleets[i, k].estimated_position)
             routes.prefetch_route(constants[i], fleets[i, k], x, y)
-    for i in range(len(fleets)):
+    for i in indices:
         c = constants[i]
         for k in range(fleets.shape[1]):
             uav, (along, left, up) = fleets[i, k], load(actions[i, k])
@@ -63,4 +69,7 @@ def steer(constants: Array, fleets: Array, actions: Array, out: Array) -> None:
         keep_clear(constants[i : i + 1], fleets[i : i + 1], out[i : i + 1])
         for k in range(fleets.shape[1]):
             x, y, climb = load(out[i, k])
-            store(out[i, k], (x / c.max_speed, y / c.max_speed, climb / c.max_climb))
+            store(
+                out[i, k],
+                (_entry(x / c.max_speed), _entry(y / c.max_speed), _entry(climb / c.max_climb)),
+            )

@@ -131,12 +131,12 @@ def _write_ahead(c: Record, uav: Record, k: int, held: Array, points: Array, vie
 
 
 @kernel
-def look(constants: Array, fleets: Array, promised: Array, views: Array) -> None:
+def look(constants: Array, indices: Array, fleets: Array, promised: Array, views: Array) -> None:
     """Fill `views`, (n, K), but for COPIED. `promised` is the plain observation's."""
     count = fleets.shape[1]
     held, points = np.empty((POINTS, count), POINT), np.empty((count, len(RAYS) + 1, POINTS), POINT)
     homes, costs = np.empty(count, np.int64), np.empty(MAX_STATIONS)
-    for i in range(len(fleets)):
+    for i in indices:
         c, fleet = constants[i], fleets[i]
         for k in range(count):
             homes[k] = home_of(c, fleet[k])

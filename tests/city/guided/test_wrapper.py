@@ -240,3 +240,33 @@ def test_threads_change_nothing():
     assert_same(*(envs.reset(seed=0) for envs in batches))
     for actions in np.random.default_rng(0).uniform(-1, 1, (3, 33, 18)):
         assert_same(*(envs.step(actions) for envs in batches))
+
+
+def test_copies_that_fly_apart_for_a_period_earn_what_they_would_alone():
+    """The numbers of stations alternate, so no thread's copies lie side by side."""
+    scenarios = [
+        {"num_stations": 4 + i % 2, "duration": 20, "destinations": None} for i in range(4)
+    ]
+    batch = VectorGuided(gym.make_vec(CITY, 4, scenario=scenarios))
+    actions = np.random.default_rng(0).uniform(-1, 1, (4, 18))
+    batch.reset(seed=0)
+    info = batch.step(actions)[4]
+    for i, scenario in enumerate(scenarios):
+        alone = Guided(gym.make(CITY, scenario=scenario))
+        alone.reset(seed=i)
+        expected = alone.step(actions[i])[4]
+        for name in ("slots", "cost", "team_reward", "uav_reward", "true_position"):
+            assert_close(info[name][i], expected[name])
+
+
+def test_a_batch_that_was_interrupted_within_a_period_needs_a_reset(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    envs = VectorGuided(gym.make_vec(CITY, 2, **SMALL))
+    envs.reset(seed=0)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(envs._flight.guide, "follow", interrupt)
+        envs.step(np.zeros((2, 9)))
+    with pytest.raises(ResetNeeded):
+        envs.step(np.zeros((2, 9)))
