@@ -43,7 +43,7 @@ from lawn_gym.city.observation.block import (
     squash,
     write_way,
 )
-from lawn_gym.maths.compiled import Record, inner, kernel
+from lawn_gym.maths.compiled import Record, inlined, inner, kernel
 from lawn_gym.maths.memory import on_stack
 from lawn_gym.support.checks import Array
 
@@ -174,24 +174,32 @@ def _write_neighbours(c: Record, uavs: Array, k: int, squares: Array, block: Rec
         block.neighbour_shares[rank] = 1.0 if j >= 0 and other.station == uav.station else 0.0
 
 
-@inner
-def _closest_pass(uav: Record, other: Record) -> Vector:
-    """The way from one UAV to another when they are nearest, if both hold their velocities."""
-    way = minus(load(other.estimated_position), load(uav.estimated_position))
-    closing = minus(load(other.velocity), load(uav.velocity))
+@inlined
+def _column(rows: Array, j: int) -> Vector:
+    return rows[0, j], rows[1, j], rows[2, j]
+
+
+@inlined
+def _closest_pass(position: Vector, velocity: Vector, motions: Array, j: int) -> Vector:
+    """The way from one UAV to UAV j when they are nearest, if both hold their velocities."""
+    way = minus(_column(motions[0], j), position)
+    closing = minus(_column(motions[1], j), velocity)
     return motion.closest_approach(way, closing, _FORESIGHT)
 
 
 @inner
-def _write_encounter(c: Record, uavs: Array, k: int, squares: Array, block: Record) -> None:
-    """The closest pass of any UAV."""
+def _write_encounter(c: Record, motions: Array, k: int, squares: Array, block: Record) -> None:
+    """The closest pass of any UAV. It overwrites the `squares` of their distances."""
     miss, least = (0.0, 0.0, 0.0), NEAR + c.separation
     reach = (least + 2 * c.max_speed * _FORESIGHT) ** 2
+    position, velocity = _column(motions[0], k), _column(motions[1], k)
     for j in range(len(squares)):
-        if squares[j] < reach and j != k:
-            way = _closest_pass(uavs[k], uavs[j])
-            if dot(way, way) < least * least:
-                miss, least = way, norm(way)
+        way = _closest_pass(position, velocity, motions, j)
+        squares[j] = dot(way, way) + (0.0 if squares[j] < reach else math.inf)
+    for j in range(len(squares)):
+        if squares[j] < least * least and j != k:
+            miss = _closest_pass(position, velocity, motions, j)
+            least = norm(miss)
     block.encounter_nearness = nearness = 2 - 2 * least / (NEAR + c.separation)
     x, y, z = times(miss, nearness / max(least, 1e-6))
     block.encounter_way[0], block.encounter_way[1], block.encounter_rise = x, y, z
@@ -231,8 +239,6 @@ def _find_probes(c: Record, at: Vector, any_down: bool, rows: Array, columns: Ar
     level = ground.level_of(c, at[2])
     for j in range(_RING_POINTS + 1):
         prefetch_cell(c, max(rows[j], 0), columns[j], level, any_down)
-    for j in range(BEARINGS, 2 * BEARINGS):  # `observe_radio` reads this ring next.
-        propagation.prefetch_cell(c, max(rows[j], 0), columns[j])
 
 
 @inner
@@ -284,7 +290,9 @@ def observe(constants: Array, indices: Array, copies: Array, uavs: Array, out: A
     count = uavs.shape[1]
     now, coming = np.zeros(MAX_STATIONS, np.int64), np.zeros(MAX_STATIONS, np.int64)
     loads, nexts = Loads(now, coming, np.empty(count)), np.empty(count, np.int64)
-    positions, squares = np.empty((3, count)), np.empty(count)  # Side by side, for SIMD.
+    # The positions and the velocities lie side by side, for SIMD.
+    motions, squares = np.empty((2, 3, count)), np.empty(count)
+    positions, velocities = motions[0], motions[1]
     for i in indices:
         _prefetch_coming(constants[i], uavs[i])
     for i in indices:
@@ -293,6 +301,7 @@ def observe(constants: Array, indices: Array, copies: Array, uavs: Array, out: A
         for k in range(count):
             uav = uavs[i, k]
             positions[0, k], positions[1, k], positions[2, k] = load(uav.estimated_position)
+            velocities[0, k], velocities[1, k], velocities[2, k] = load(uav.velocity)
             now[uav.station] += 1
             row, column, level = _coming_cell(c, uav)
             nexts[k] = best_in_cell(c, row, column, level)[0]
@@ -303,7 +312,7 @@ def observe(constants: Array, indices: Array, copies: Array, uavs: Array, out: A
             uav, block = uavs[i, k], blocks.common_part(out[i, k])
             x, y, z = load(uav.estimated_position)
             for j in range(count):
-                apart = minus((positions[0, j], positions[1, j], positions[2, j]), (x, y, z))
+                apart = minus(_column(positions, j), (x, y, z))
                 squares[j] = dot(apart, apart)
             now[uav.station] -= 1
             coming[nexts[k]] -= 1
@@ -312,7 +321,7 @@ def observe(constants: Array, indices: Array, copies: Array, uavs: Array, out: A
             _write_self(c, uav, copies[i].slots_left, block)
             _write_stations(c, uav, loads, block)
             _write_neighbours(c, uavs[i], k, squares, block)
-            _write_encounter(c, uavs[i], k, squares, block)
+            _write_encounter(c, motions, k, squares, block)
             _write_obstacle(c, uav, block)
             _write_surroundings(c, (x, y, z), rows, columns, loads, block)
             block.busiest = loads.features[busiest - 1]

@@ -19,11 +19,13 @@ from lawn_gym.city.observation.block import (
     radio_part,
     squash,
 )
+from lawn_gym.city.slot.state import uav_after
 from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.support.checks import Array
 
 # The middle ring, and then the corridor's floor and top.
 _POINTS, _RING = BEARINGS + 2, RADII[1] * np.array(COMPASS)
+_LEAD = 6  # UAVs, by which the fetching of cells runs ahead
 _PROBE = np.dtype([("point", "f8", 3), ("excess", "f8", STATIONS), ("inr", "f8")])
 
 
@@ -31,6 +33,14 @@ _PROBE = np.dtype([("point", "f8", 3), ("excess", "f8", STATIONS), ("inr", "f8")
 def _level(ratio: float) -> float:
     """1 for each 30 dB."""
     return min(math.log(ratio) / math.log(1000.0), BOUND)
+
+
+@inner
+def _prefetch_ring(c: Record, uav: Record) -> None:
+    x, y, z = load(uav.estimated_position)
+    for j in range(BEARINGS):
+        at = locate(c, (x + _RING[j, 0], y + _RING[j, 1], z))
+        propagation.prefetch_cell(c, at.row, at.column)
 
 
 @inner
@@ -71,7 +81,6 @@ def _sum_inrs(c: Record, fleet: Array, points: Probes, around: Array, lists: Arr
     balls, gains, sums = points.balls, points.gains[0], points.inrs[0]
     group, serving, candidates = lists[0], lists[1], lists[2]  # quicker to scan than the records
     for k in range(len(fleet)):
-        _surround(c, fleet[k], around[k])
         serving[k] = fleet[k].station
     for rank in range(1, min(STATIONS, c.num_stations)):
         for k in range(len(fleet)):
@@ -100,9 +109,13 @@ def observe_radio(constants: Array, indices: Array, uavs: Array, out: Array) -> 
     count = uavs.shape[1]
     points = probes.make_probes(count * _POINTS, 1, 1)
     around, lists = np.empty((count, _POINTS), _PROBE), np.empty((3, count), np.int64)
-    for i in indices:
+    for row, i in enumerate(indices):
         c = constants[i]
         if c.shared_band:
+            for k in range(count):
+                later, coming = uav_after(indices, count, row, k + _LEAD)
+                _prefetch_ring(constants[later], uavs[later, coming])
+                _surround(c, uavs[i, k], around[k])
             _sum_inrs(c, uavs[i], points, around, lists)
         for k in range(count):
             uav, block = uavs[i, k], radio_part(out[i, k])

@@ -32,7 +32,15 @@ from lawn_gym.city.model.vectors import (
     trace,
 )
 from lawn_gym.city.slot.actions import STATION, picked, width_of
-from lawn_gym.city.slot.state import belief_at, coming_airtime, is_searching, realise, set_link
+from lawn_gym.city.slot.state import (
+    belief_at,
+    coming_airtime,
+    is_searching,
+    prefetch_links,
+    realise,
+    set_link,
+    uav_after,
+)
 from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.maths.noise import derive, normal_pair
 from lawn_gym.support.checks import Array
@@ -62,8 +70,6 @@ def aim(constants: Array, indices: Array, copies: Array, uavs: Array, moves: Arr
             store(uav.velocity, velocity)
             store(uav.predicted_position, motion.advance(c, position, velocity, c.slot_duration))
             store_matrix(uav.position_covariance, covariance)
-            # A batch's maps outgrow the processor's cache, and the links are chosen next.
-            propagation.prefetch_ball(c, belief_at(uav, load(uav.predicted_position)))
             speed = math.sqrt(velocity[0] ** 2 + velocity[1] ** 2)
             uav.energy = propulsion_power(speed) * c.slot_duration
 
@@ -82,9 +88,11 @@ def choose_links(
 ) -> None:
     """Choose each UAV's station and width, unless `entries` do, and promise a quality."""
     count = uavs.shape[1]
-    for i in indices:
+    for row, i in enumerate(indices):
         c = constants[i]
         for k in range(count if copies[i].slots_left else 0):
+            later, next_one = uav_after(indices, count, row, k + 1)
+            prefetch_links(constants[later], uavs[later, next_one])
             uav = uavs[i, k]
             belief = belief_at(uav, load(uav.predicted_position))
             if entries.shape[1]:

@@ -15,7 +15,7 @@ from lawn_gym.city.model.link.probes import Probes
 from lawn_gym.city.model.link.resources import even_powers
 from lawn_gym.city.model.vectors import load, minus
 from lawn_gym.city.slot.allocation import allocate_stations, make_share_scratch
-from lawn_gym.city.slot.state import belief_at, realise
+from lawn_gym.city.slot.state import belief_at, prefetch_links, realise
 from lawn_gym.maths.compiled import Record, inner, kernel
 from lawn_gym.support.checks import Array
 
@@ -32,6 +32,7 @@ def _fill_inrs(c: Record, fleet: Array, at_truth: bool, uav_probes: Probes) -> N
         if not at_truth:
             centre = load(fleet[k].predicted_position)
             radius = error_radius(belief_at(fleet[k], centre))
+            prefetch_links(c, fleet[min(k + 1, count - 1)])
         probes.place(balls, k, centre, radius)
         propagation.greatest_gains(c, centre, radius, greatest)
         greatest[fleet[k].station] = 0.0  # A station's own UAVs are orthogonal.
@@ -97,13 +98,17 @@ def _sum_true_inrs(c: Record, fleet: Array, inrs: Array, strongest: Array, facto
     for row in range(len(inrs)):
         beam = row < count
         station, watts = (fleet[row].station, fleet[row].power) if beam else (row - count, 1.0)
+        source = station_position(c, station)
+        aim = load(fleet[row].predicted_position) if beam else source
+        sector = antenna.sector(c, minus(aim, source))
         for j in range(count):
             inr = watts * inrs[row, j]
             if inr > FAINT:
-                uav, source = fleet[j], station_position(c, station)
+                uav = fleet[j]
                 position = load(uav.true_position)
-                aim = load(fleet[row].predicted_position) if beam else position
-                panel = station, antenna.sector(c, minus(aim, source)), j
+                if not beam:
+                    aim, sector = position, antenna.sector(c, minus(position, source))
+                panel = station, sector, j
                 if not factors[panel]:
                     toward = antenna.local(c, source, aim, position)
                     factors[panel] = interference.element_correction(c, toward)

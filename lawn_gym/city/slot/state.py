@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from lawn_gym.city.model import propagation
 from lawn_gym.city.model.belief import Belief, Fade
 from lawn_gym.city.model.link import budget, resources
 from lawn_gym.city.model.link.promise import CandidateLink
 from lawn_gym.city.model.radar.echoes import TARGET
-from lawn_gym.city.model.vectors import Vector, load_matrix
+from lawn_gym.city.model.vectors import Vector, load, load_matrix
 from lawn_gym.maths.compiled import Record, inner
+from lawn_gym.support.checks import Array
 
 UAV = np.dtype(
     [
@@ -62,6 +64,18 @@ UAV = np.dtype(
 def belief_at(uav: Record, centre: Vector) -> Belief:
     fade = Fade(uav.fade[0], uav.fade[1], uav.fade[2])
     return Belief(centre, load_matrix(uav.covariance), uav.epsilon, uav.confidence_radius, fade)
+
+
+@inner
+def uav_after(indices: Array, count: int, row: int, k: int) -> tuple[int, int]:
+    """The copy and the UAV that come k after the first of `indices[row]`, if any do."""
+    return indices[min(row + k // count, len(indices) - 1)], k % count
+
+
+@inner
+def prefetch_links(c: Record, uav: Record) -> None:
+    """Send for the cells that its promise will read, since a batch's maps outgrow the cache."""
+    propagation.prefetch_ball(c, belief_at(uav, load(uav.predicted_position)))
 
 
 @inner

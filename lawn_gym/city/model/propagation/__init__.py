@@ -12,7 +12,7 @@ from typing import NamedTuple
 from lawn_gym.city.model.belief import Belief, error_radius, half_widths
 from lawn_gym.city.model.ground import cell_under, for_each_station, station_position
 from lawn_gym.city.model.link.antenna import NEAREST
-from lawn_gym.city.model.link.resources import is_up
+from lawn_gym.city.model.link.resources import is_up, station_states
 from lawn_gym.city.model.propagation import blockage, laws, tabulated
 from lawn_gym.city.model.vectors import ZERO, Vector, dot, minus, norm
 from lawn_gym.maths.compiled import Record, inlined, inner
@@ -141,11 +141,11 @@ def greatest_gains(c: Record, centre: Vector, radius: float, out: Array) -> None
             out[station] = math.exp(out[station]) * is_up(c, station)
         return
     blockage.lowest(c, centre, radius, out)
-    if c.path_loss == laws.FREE_SPACE:  # A loop of its own can use SIMD.
-        for station in range(c.num_stations):
-            out[station] = laws.free_space(c, centre[2] + radius >= out[station]) * is_up(
-                c, station
-            )
+    if c.path_loss == laws.FREE_SPACE:  # With nothing to read from `c`, this loop can use SIMD.
+        states, blocked = station_states(c), laws.free_space(c, False)
+        for station in range(len(states)):
+            gain = 1.0 if centre[2] + radius >= out[station] else blocked
+            out[station] = gain * (states[station].share > 0)
         return
     for station in range(c.num_stations):
         out[station] = _over_ball(c, station, centre, radius, centre[2] + radius >= out[station])

@@ -15,7 +15,7 @@ SHADOW_STEP = 0.1  # m
 # Over more cells than these on either axis, an ellipsoid counts as blocked and a ball as in sight.
 _WIDEST_ELLIPSOID, _WIDEST_BALL = 256, 32
 _CACHE_LINE = 64  # bytes
-_MOST_FETCHED = 3  # cells to each side
+_MOST_FETCHED = 4  # cells to each side
 _shadows = table("shadows", np.uint16, 3)  # (rows, columns, S), in SHADOW_STEP
 _row_of_cells = on_stack(_WIDEST_ELLIPSOID)
 _steps_of_stations = on_stack(MAX_STATIONS, np.uint16)
