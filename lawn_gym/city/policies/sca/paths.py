@@ -11,8 +11,9 @@ from lawn_gym.city.policies.sca.grid import Grid
 from lawn_gym.support.checks import Array
 from lawn_gym.world.forward import FleetBelief
 
-# The exponent of the smooth minimum of the capacities. It must be a power of two.
-SHARPNESS = 16
+# The exponent of the smooth minimum of the capacities, whose root is so many square roots.
+SQUARINGS = 4
+SHARPNESS = 2**SQUARINGS
 # The shares of the limits that a plan may use, and its margins in m.
 SPEED, ACCELERATION = 0.95, 0.8
 ZONE_MARGIN, _PAIR_MARGIN = 10.0, 8.0
@@ -22,6 +23,13 @@ _FRACTIONS = (1.0, 0.5, 0.25)  # of the way to a solution, which the line search
 _PROXIMITY = 3.0  # A waypoint with a usual slope moves by the radius over this.
 _TOLERANCE = 0.1  # m, by which an inaccurate solution may pass a limit
 _PENALTY = 0.05  # in ceilings, for each metre by which a constraint is missed
+# For a large fleet Clarabel would choose another factorisation, which is four times slower here.
+_SOLVER = {
+    "tol_gap_abs": 1e-3,
+    "tol_gap_rel": 1e-4,
+    "tol_feas": 1e-5,
+    "direct_solve_method": "qdldl",
+}
 
 
 def along(paths: Array, steps: Any) -> Array:
@@ -158,7 +166,7 @@ class PathProblem:
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                problem.solve(cp.CLARABEL, tol_gap_abs=1e-3, tol_gap_rel=1e-4, tol_feas=1e-5)
+                problem.solve(cp.CLARABEL, **_SOLVER)
         except cp.SolverError:
             return None
         if problem.status == cp.OPTIMAL_INACCURATE:

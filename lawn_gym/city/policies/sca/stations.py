@@ -12,6 +12,7 @@ from lawn_gym.city.policies.sca.paths import (
     ACCELERATION,
     SHARPNESS,
     SPEED,
+    SQUARINGS,
     ZONE_MARGIN,
     PathProblem,
 )
@@ -127,7 +128,7 @@ def _within(reach: float) -> list[tuple[int, int]]:
 @inner
 def _smooth_minima(sums: Array) -> None:
     """Raise each to the power −1/SHARPNESS, by square roots, which use SIMD."""
-    for _ in range(int(math.log2(SHARPNESS))):
+    for _ in range(SQUARINGS):
         for j in range(len(sums)):
             sums[j] = math.sqrt(sums[j])
     for j in range(len(sums)):
