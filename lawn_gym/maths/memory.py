@@ -65,8 +65,11 @@ def pointer(name: str, array: Array) -> tuple[int, ...]:
 
 def row_pointers(name: str, rows: Array) -> Array:
     """The `pointer` to each row."""
-    pointers = np.tile(pointer(name, rows[0]), (len(rows), 1)) if len(rows) else np.zeros((0, 5))
-    pointers[:, 0] += np.arange(len(rows)) * rows.strides[0]
+    if not len(rows):
+        return np.zeros((0, *POINTER.shape))
+    pointers = np.array([pointer(name, rows[0])]).repeat(len(rows), 0)
+    if len(rows) > 1:
+        pointers[:, 0] += np.arange(len(rows)) * rows.strides[0]
     return pointers
 
 

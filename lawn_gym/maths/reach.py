@@ -66,9 +66,10 @@ class Checked:
         return holders
 
     def _check(self, records: Any, names: list[str], words: list[int]) -> None:
-        numbers = np.ascontiguousarray(records).view(np.int64)
-        attached = numbers.reshape(-1, records.dtype.itemsize // 8)[:, words].all(0)
-        if not attached.all():
+        shape = records.size, records.dtype.itemsize // 8
+        addresses = np.ndarray(shape, np.int64, np.ascontiguousarray(records)).take(words, 1)
+        if np.count_nonzero(addresses) < addresses.size:
+            attached = addresses.all(0)
             raise RuntimeError(
                 f"{self.py_func.__name__} reads the table {names[attached.argmin()]}, which nobody "
                 "has attached. Attach it to its record first."

@@ -75,13 +75,20 @@ class Layout(NamedTuple):
         return Box(-1, 1, (num_uavs * self.entries(allocation),), np.float32)
 
     def start_of(self, group: Group) -> int:
-        return sum(earlier.size for earlier in self.observes[: self.observes.index(group)])
+        start = 0
+        for earlier in self.observes:
+            if earlier.name == group.name:
+                return start
+            start += earlier.size
+        raise ValueError(f"The blocks have no group {group.name}.")
 
     def part(self, blocks: Array, group: Group) -> Array:
         """One group of blocks (..., features), as new records (...)."""
         start = self.start_of(group)
         numbers = blocks[..., start : start + group.size].astype(np.float32, order="C")
-        return numbers.view(group.dtype)[..., 0]
+        return np.ndarray(
+            blocks.shape[:-1], group.dtype, numbers
+        )  # `view` is several times slower.
 
     def named(self, blocks: Array) -> Array:
         """Contiguous float32 blocks (..., features) as records (...) over the same memory."""

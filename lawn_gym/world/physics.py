@@ -50,7 +50,7 @@ class State(NamedTuple):
 
 def pointing(constants: Array, records: Mapping[str, Array]) -> Array:
     """`constants`, after each copy's has been pointed to its own row of the `records`."""
-    for name in records.keys() & set(constants.dtype.names or ()):
+    for name in records.keys() & (constants.dtype.fields or {}).keys():
         constants[name] = row_pointers(name, records[name])
     return constants
 
@@ -179,5 +179,5 @@ class Physics(ABC):
 
 
 def tile(row: Array, count: int) -> Array:
-    """(count, len(row)). As bytes, records copy several times faster."""
-    return np.tile(row.view(np.uint8), (count, 1)).view(row.dtype)
+    """(count, len(row)). Unlike `np.tile`, this copies a record whole and not by its fields."""
+    return row[None].repeat(count, 0)

@@ -59,7 +59,8 @@ class Pilot(Policy):
         """As (..., 1 + groups): a manoeuvre, and a level for each group of sensing."""
         array, counts = np.asarray(choices), self._counts
         if array.shape == batch and array.dtype.kind in "iu":
-            array = np.stack([array, *[np.full(batch, len(_LEVELS) // 2)] * (len(counts) - 1)], -1)
+            manoeuvres, array = array, np.full((*batch, len(counts)), len(_LEVELS) // 2)
+            array[..., 0] = manoeuvres
         elif len(counts) == 1:
             array = array[..., None, None]
         sound = array.dtype.kind in "iu" and array.shape == (*batch, len(counts))
@@ -95,7 +96,7 @@ class Pilot(Policy):
 
     def due(self) -> Array:
         """The copies with a turn to take before the coming slot."""
-        return np.flatnonzero(self._taken < self._owed)
+        return (self._taken < self._owed).nonzero()[0]
 
     def uavs(self, indices: Array) -> Array:
         """Whose turn is next in these copies."""
@@ -117,7 +118,7 @@ class Pilot(Policy):
 
     def fly(self) -> Array:
         """The coming slot's actions."""
-        return np.clip(self._act(self._blocks), -1, 1).astype(np.float32)
+        return self._act(self._blocks).clip(-1, 1).astype(np.float32)
 
     @staticmethod
     def without(info: Mapping[str, Array]) -> Array:

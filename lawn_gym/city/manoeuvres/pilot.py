@@ -52,8 +52,7 @@ class CityPilot(Pilot, CityPolicy):
     def look(self, indices: Array) -> Array:
         uavs = self.uavs(indices)
         lowest = self._held["lowest"][indices, uavs, None]
-        views = self._try(indices, uavs, np.arange(self.manoeuvres), lowest)
-        return views.view(np.float32).reshape(len(indices), -1)
+        return self._try(indices, uavs, np.arange(self.manoeuvres), lowest)
 
     @staticmethod
     def without(info: Mapping[str, Array]) -> Array:
@@ -75,6 +74,7 @@ class CityPilot(Pilot, CityPolicy):
         stride = max(round(forecast.SHORT_SECONDS / self.scenario.slot_duration), 1)
         short = rollout.make_model(self._tables, stride, 1, tracking=True)
         attach_survey(self._tables)
+        self._heights = np.linspace(*self.scenario.corridor, _HEIGHTS)
         self._models = forecast.Models(short, short._replace(stride=forecast.LONGER * stride))
 
     def _situate(self, blocks: Array) -> Array:
@@ -102,23 +102,23 @@ class CityPilot(Pilot, CityPolicy):
         uavs, places = self.uavs(indices), choices
         turn = indices, uavs
         if self.scenario.shared_band:
-            floor, top = self.scenario.corridor
-            heights = np.linspace(floor, top, _HEIGHTS)
-            each = self._try(indices, uavs, choices[:, None], heights)["each"][:, :_HEIGHTS]
-            places = (each[..., None].view(np.float32) @ _OF_HEIGHTS).argmax(1)
-            self._held["lowest"][turn] = heights[places]
+            views = self._try(indices, uavs, choices[:, None], self._heights)
+            each = views[:, self.own :].reshape(len(indices), -1, self.each)[:, :_HEIGHTS]
+            places = (each @ _OF_HEIGHTS).argmax(1)
+            self._held["lowest"][turn] = self._heights[places]
         self._held["manoeuvre"][turn], self._made[turn] = choices, self._fleets["slots_left"][turn]
         self._paths[turn] = self._options[indices, places]
 
     def _try(self, indices: Array, uavs: Array, manoeuvres: Array, lowest: Array | float) -> Array:
         """Views of these manoeuvres and heights, which broadcast to a row for each copy."""
-        shape = np.broadcast_shapes((len(indices), 1), manoeuvres.shape, np.shape(lowest))
-        trials, views = np.empty(shape, repertoire.HELD), np.zeros(len(indices), features.VIEW)
+        trials = np.empty(np.broadcast(indices[:, None], manoeuvres, lowest).shape, repertoire.HELD)
+        numbers = np.zeros((len(indices), self.own + self.manoeuvres * self.each), np.float32)
+        views = np.ndarray(len(indices), features.VIEW, numbers)
         trials["manoeuvre"], trials["lowest"] = manoeuvres, lowest
         ages, turns = self._made - self._fleets["slots_left"], features.Turns(indices, uavs, trials)
         forecasts = features.Forecasts(self._paths, ages, self._options)
         features.look(self._known.constants, self._models, self._fleets, turns, forecasts, views)
-        return views
+        return numbers
 
     def _moves(self, blocks: Array) -> Array:
         fleets, out = self._fleets, np.empty((*self._fleets.shape, 3))

@@ -53,8 +53,12 @@ class CityPolicy(Policy):
 
     def _prepare(self) -> None:
         self._tables = constants.make_tables(self.scenario)
-        self._constants, self._fleet = self._tables.constants, constants.make_fleet(self.scenario)
-        self._fleet["tracking_share"] = usual_shares(self.scenario)
+        self._constants = self._tables.constants
+        self._fleet = fleet = np.zeros(self.scenario.num_uavs, SITUATION)
+        for name, values in constants.make_fleet(self.scenario).items():
+            fleet[name] = values
+        fleet["tracking_share"] = usual_shares(self.scenario)
+        fleet["quantile"] = np.sqrt(-2 * np.log(fleet["epsilon"].copy()) / 3)
         self._routes: Routes | None = None
 
     def _moves(self, blocks: Array) -> Array:
@@ -70,16 +74,13 @@ class CityPolicy(Policy):
         raise NotImplementedError
 
     def _read(self, blocks: Array) -> tuple[Array, Known]:
-        fleets = np.zeros(blocks.shape[:2], SITUATION)
-        for name, values in self._fleet.items():
-            fleets[name] = values
-        fleets["quantile"] = np.sqrt(-2 * np.log(self._fleet["epsilon"]) / 3)
+        fleets = tile(self._fleet, len(blocks))
         common = self.layout.part(blocks, COMMON)
         warn_of_map(read_fleets(self._constants, common, fleets), fleets)
         if self.scenario.num_widths > 1:
             doublings = np.rint(DOUBLINGS * self.layout.part(blocks, RADIO)["beam_width"])
             fleets["beam_width"] = 2 ** doublings.clip(0, self.scenario.num_widths - 1)
-        constants = tile(self._constants, len(blocks))[:, 0]
+        constants = self._constants.repeat(len(blocks))
         return fleets, know(constants, self.layout, blocks, fleets)
 
     def _network_changed(self, records: Mapping[str, Array], copies: int) -> Array:
