@@ -90,6 +90,24 @@ def on_stack(length: int, dtype: Any = np.float64) -> Callable[[], Array]:
     return make
 
 
+def record_at(dtype: np.dtype, start: int) -> Callable[[Array], Any]:
+    """A function for compiled code: the record that begins at this entry of a contiguous array.
+
+    It does the work of `view`, which takes half a second to compile.
+    """
+
+    @intrinsic
+    def find(_: Any, kind: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            data = context.make_array(kind)(context, builder, arguments[0]).data
+            address = builder.gep(data, [context.get_constant(types.intp, start)])
+            return builder.bitcast(address, context.get_value_type(signature.return_type))
+
+        return (numba.from_dtype(dtype)(kind), generate) if kind.layout == "C" else None
+
+    return find
+
+
 @intrinsic
 def prefetch(_: Any, kind: Any, offset: Any) -> Any:
     """For compiled code: begin to fetch an array's byte into the cache, and do not wait."""

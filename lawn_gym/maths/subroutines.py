@@ -4,19 +4,26 @@ Numba's `register_jitable` compiles one anew for each kind of caller, and makes 
 nothing runs. Here each is compiled once for its argument types, and optimised in its kernels alone.
 """
 
+import dis
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
+from llvmlite import binding
 from numba import types
 from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
 from numba.extending import lower_builtin, type_callable
 
-# The passes for what a subroutine never has: closures, `with` blocks and array expressions.
-_NEEDLESS = {"InlineClosureLikes", "WithLifting", "NopythonRewrites", "InlineInlinables"}
+# The passes for what a subroutine never has: closures, `with` blocks, array expressions, literal
+# arguments and errors to raise. The last two only delete variables and annotate the source.
+_NEEDLESS = {
+    *("InlineClosureLikes", "MakeFunctionToJitFunction", "WithLifting", "NopythonRewrites"),
+    *("InlineInlinables", "FindLiterallyCalls", "LiteralUnroll", "RewriteDynamicRaises"),
+    *("LiteralPropagationSubPipelinePass", "IRLegalization", "AnnotateTypes"),
+}
 
 
 class _Pipeline(compiler.Compiler):
@@ -29,6 +36,27 @@ class _Pipeline(compiler.Compiler):
 class _ForLinking(JITCodeLibrary):
     """Should numba rename these methods, it only compiles more slowly."""
 
+    has_loop = True
+
+    def _optimize_functions(self, module: Any) -> None:
+        """Each kernel that links it optimises it in full. Only a loop needs more, for its SIMD."""
+        codegen = self._codegen
+        if not hasattr(codegen, "_pass_builder"):  # Numba 0.61 has another pass manager.
+            return super()._optimize_functions(module)
+        module.data_layout = codegen._data_layout
+        for function in filter(lambda function: not function.is_declaration, module.functions):
+            if self.has_loop:
+                passes, builder = codegen._function_pass_manager()
+            else:
+                passes, builder = (
+                    binding.create_new_function_pass_manager(),
+                    codegen._pass_builder(),
+                )
+                passes.add_sroa_pass()
+                passes.add_instruction_combine_pass()
+                passes.add_simplify_cfg_pass()
+            passes.run(function, builder)
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -36,14 +64,23 @@ class _ForLinking(JITCodeLibrary):
         self._finalized = True
 
 
+class _Compiled(NamedTuple):
+    """All that callers need. The rest of numba's result would fill the memory."""
+
+    signature: Any
+    fndesc: Any
+    library: Any
+
+
 @functools.cache
-def _compile(function: Callable[..., Any], arguments: tuple[Any, ...], inline: bool) -> Any:
+def _compile(function: Callable[..., Any], arguments: tuple[Any, ...], inline: bool) -> _Compiled:
     flags, target = compiler.Flags(), cpu_target.target_context
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     # Reference counting would stall threads with its atomic updates of shared tables.
     flags.nrt, flags.error_model, flags.forceinline = False, "numpy", inline
     library = _ForLinking(target.codegen(), function.__name__)
-    return compiler.compile_extra(
+    library.has_loop = any("BACKWARD" in step.opname for step in dis.get_instructions(function))
+    result = compiler.compile_extra(
         cpu_target.typing_context,
         target,
         function,
@@ -54,6 +91,7 @@ def _compile(function: Callable[..., Any], arguments: tuple[Any, ...], inline: b
         library=library,
         pipeline_class=_Pipeline,
     )
+    return _Compiled(result.signature, result.fndesc, library)
 
 
 def register(function: Callable[..., Any], inline: bool) -> None:

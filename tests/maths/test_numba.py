@@ -23,7 +23,10 @@ from tests.helpers import ROOT
     [
         ("core.caching", "NullCache FunctionCache.load_overload FunctionCache.save_overload"),
         ("core.codegen", "JITCodeLibrary._optimize_final_module"),
-        ("core.codegen", "JITCodeLibrary._finalize_final_module"),
+        (
+            "core.codegen",
+            "JITCodeLibrary._finalize_final_module JITCodeLibrary._optimize_functions",
+        ),
         ("core.compiler", "compile_extra Flags.no_compile Flags.no_cpython_wrapper"),
         ("core.compiler", "Flags.no_cfunc_wrapper Flags.nrt Flags.error_model Flags.forceinline"),
         ("core.compiler", "Compiler.define_pipelines"),

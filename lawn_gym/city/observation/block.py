@@ -17,6 +17,7 @@ from lawn_gym.city.model.vectors import (
     trace,
 )
 from lawn_gym.maths.compiled import Record, inner
+from lawn_gym.maths.memory import record_at
 from lawn_gym.support.checks import Array
 from lawn_gym.world.layout import Layout, group
 
@@ -92,25 +93,15 @@ COMMON = group(
     rings=("ring_quality", "ring_load", "ring_coming_load"),
 )
 RADIO = group("radio", _RADIO_FIELDS, rings=("ring_interference",))
-BLOCK, _RADIO_PART = COMMON.dtype, RADIO.dtype
-_COMMON_END, _RADIO_END = COMMON.size, COMMON.size + RADIO.size
+BLOCK = COMMON.dtype
+# These take a block of any size, so that one compiled kernel serves all.
+common_part, radio_part = record_at(BLOCK, 0), record_at(RADIO.dtype, COMMON.size)
 
 
 def make_layout(radio: bool, widths: bool) -> Layout:
     allocates = ("power", "bandwidth", "station", *["width"] * widths)
     groups = (COMMON, RADIO) if radio else (COMMON,)
     return Layout(sum(group.size for group in groups), BOUND, 3, allocates, observes=groups)
-
-
-@inner
-def common_part(block: Array) -> Record:
-    """Of a block of any size, so that one compiled kernel serves all."""
-    return block[:_COMMON_END].view(BLOCK)[0]
-
-
-@inner
-def radio_part(block: Array) -> Record:
-    return block[_COMMON_END:_RADIO_END].view(_RADIO_PART)[0]
 
 
 @inner

@@ -159,8 +159,7 @@ def _measure(c: Record, uav: Record, key: np.uint64) -> None:
 def fly(constants: Array, indices: Array, copies: Array, uavs: Array) -> None:
     """Move the truth, score the links, find the breaches, and take the echoes."""
     count = uavs.shape[1]
-    positions, squares = np.empty((3, count)), np.empty(count)
-    ranks = squares.view(np.int64)
+    positions = np.empty((3, count))
     for i in indices:
         c, copy = constants[i], copies[i]
         if not copy.slots_left:
@@ -179,15 +178,13 @@ def fly(constants: Array, indices: Array, copies: Array, uavs: Array) -> None:
         for k in range(count):
             uav = uavs[i, k]
             x, y, z = load(uav.true_position)
+            nearest = np.float64(math.inf).view(np.int64)
             for j in range(count):
                 apart = minus((positions[0, j], positions[1, j], positions[2, j]), (x, y, z))
-                squares[j] = dot(apart, apart)
-            squares[k] = math.inf
-            least = ranks[k]  # Their bits have the same order, and a minimum of those uses SIMD.
-            for j in range(count):
-                least = min(least, ranks[j])
-            ranks[k] = least
-            spare = math.sqrt(squares[k]) - c.separation
+                square = np.float64(dot(apart, apart) if j != k else math.inf)
+                # Squares' bits have their order, and a minimum of whole numbers uses SIMD.
+                nearest = min(nearest, square.view(np.int64))
+            spare = math.sqrt(np.int64(nearest).view(np.float64)) - c.separation
             uav.breach = in_obstacle(c, (x, y, z)) or spare < 0
             uav.clearance = min(spare, nearest_zone(c, x, y)[0])
             copy.least_capacity = min(copy.least_capacity, 0 if uav.breach else uav.outage_capacity)
