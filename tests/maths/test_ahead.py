@@ -9,7 +9,9 @@ import gymnasium as gym
 import numba
 import pytest
 
+import lawn_gym
 from lawn_gym.cell import physics as cell
+from lawn_gym.city.policies import greedy
 from lawn_gym.city.slot import physics as city
 from lawn_gym.maths import ahead
 
@@ -68,9 +70,10 @@ def test_a_forked_child_waits_for_none_of_its_parents_helpers(double):
 @pytest.mark.parametrize("task", ["LAWN-v0", "LAWN-City-v0", "LAWN-City-v1"])
 def test_helpers_are_given_only_the_calls_that_a_first_step_makes(task, monkeypatch):
     announced, made = {}, set()
-    for world in (cell, city):
+    for world in (cell, city, greedy):
         monkeypatch.setattr(world, "compile_ahead", announced.update)
     env = gym.make(task)
+    policy = lawn_gym.policies.make("iws", env)
     call = type(next(iter(announced))).__call__
 
     def types(arguments):
@@ -81,6 +84,5 @@ def test_helpers_are_given_only_the_calls_that_a_first_step_makes(task, monkeypa
         return call(kernel, *arguments)
 
     monkeypatch.setattr(type(next(iter(announced))), "__call__", spy)
-    env.reset(seed=0)
-    env.step(env.action_space.sample())
+    env.step(policy.predict(env.reset(seed=0)[0])[0])
     assert {(kernel, types(arguments)) for kernel, arguments in announced.items()} <= made

@@ -1,6 +1,7 @@
 """The way to a destination round the no-fly zones, as a table of detours."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,12 @@ def coarse_centre(c: Record, row: int, column: int) -> Flat:
 def assign_no_routes(fleets: Array) -> None:
     """For UAVs without destinations, whose `detours` no kernel reads."""
     fleets["detours"] = pointer("detours", _NO_DETOURS)
+
+
+def later_kernels(constants: Array) -> dict[Any, tuple[Any, ...]]:
+    """Those that `Routes` calls, with arguments of the right types."""
+    room = np.zeros((2, 2))
+    return {_fill_room: (constants, room), _fill_detours: (room, 1.0, 0, 0, _NO_DETOURS)}
 
 
 class Routes:

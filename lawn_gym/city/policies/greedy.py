@@ -1,6 +1,7 @@
 """The paper's four schemes: each UAV wants the move that is best for the coming slot alone."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtri
@@ -15,7 +16,8 @@ from lawn_gym.city.model.propagation import locate
 from lawn_gym.city.model.vectors import Vector, diagonal, load, store, summed
 from lawn_gym.city.navigation import routes
 from lawn_gym.city.navigation.guard import keep_clear
-from lawn_gym.city.navigation.situation import SITUATION
+from lawn_gym.city.navigation.situation import SITUATION, read_fleets
+from lawn_gym.city.observation.block import BLOCK
 from lawn_gym.city.policies import objectives
 from lawn_gym.city.policies.base import CityPolicy
 from lawn_gym.city.slot.state import belief_at
@@ -123,8 +125,11 @@ def best_velocities(constants: Array, scheme: int, fleets: Array, out: Array) ->
 class Iws(CityPolicy):
     def _prepare(self) -> None:
         super()._prepare()
-        arguments = self._constants, np.zeros((1, 1), SITUATION), np.zeros((1, 1, 3))
-        compile_ahead({keep_clear: arguments})
+        c, fleets = self._constants, np.zeros((1, 1), SITUATION)
+        calls: dict[Any, tuple[Any, ...]] = {read_fleets: (c, np.zeros((1, 1), BLOCK), fleets)}
+        if self.scenario.destinations is not None:
+            calls |= routes.later_kernels(c)
+        compile_ahead(calls | {keep_clear: (c, fleets, np.zeros((1, 1, 3)))})
 
     def _velocities(self, fleets: Array) -> Array:
         out = np.empty((*fleets.shape, 3))

@@ -144,8 +144,8 @@ def ceiling(constants: Array) -> float:
     return float(budget.full_rate(c, budget.signal_quality(c, 1.0, c.peak_gain), 1.0) / c.even_load)
 
 
-def make_tables(scenario: CityScenario) -> MapTables:
-    tables = MapTables(pack(scenario), scenario.site)
+def make_tables(scenario: CityScenario, packed: Array | None = None) -> MapTables:
+    tables = MapTables(pack(scenario) if packed is None else packed, scenario.site)
     angles = np.arange(scenario.spokes) * 2 * math.pi / scenario.spokes
     tables.attach(spokes=np.stack([np.cos(angles), np.sin(angles)], 1), tracks=NO_TRACKS)
     tables.arrays["station_states"]["surveillance"] = tables.constants["surveillance_share"]

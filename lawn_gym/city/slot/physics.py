@@ -29,9 +29,12 @@ RADIO_INFO = (
 RESET_INFO = ("estimated_position", "true_position", "station")
 
 
-def later_kernels(scenario: CityScenario) -> dict[Any, tuple[Any, ...]]:
-    """Those that a first step calls after `choose_links`, with arguments of the right types."""
-    c, indices, uavs = constants.pack(scenario), np.zeros(1, np.int64), np.zeros((1, 1), UAV)
+def later_kernels(scenario: CityScenario, c: Array) -> dict[Any, tuple[Any, ...]]:
+    """Those that a first step calls after `choose_links`, with arguments of the right types.
+
+    `apply_interference` is left out, since it shares most of its code with the bound.
+    """
+    indices, uavs = np.zeros(1, np.int64), np.zeros((1, 1), UAV)
     slot, blocks = (c, indices, np.zeros(1, COPY), uavs), np.zeros((1, 1, 1), np.float32)
     calls: dict[Any, tuple[Any, ...]] = {observe: (*slot, blocks)}
     if RADIO in scenario.layout.observes:
@@ -39,7 +42,6 @@ def later_kernels(scenario: CityScenario) -> dict[Any, tuple[Any, ...]]:
     calls |= {kernels.fly: slot, kernels.track: slot, kernels.aim: (*slot, np.zeros((1, 1, 3)))}
     if scenario.shared_band:
         calls[shared_band.bound_interference] = *slot, NO_ACTIONS.allocation, shared_band.EVEN
-        calls[shared_band.apply_interference] = slot
     else:
         calls[allocation.allocate] = *slot, NO_ACTIONS.allocation
     return calls | {kernels.advance: slot}
@@ -54,8 +56,9 @@ class CityPhysics(Physics):
     def __init__(self, scenario: CityScenario, reward: str) -> None:
         super().__init__(scenario, choose("reward of the city", reward, ("iws",)))
         validity.warn_if_untested(scenario)
-        compile_ahead(later_kernels(scenario))
-        self.map, circle = constants.make_tables(scenario), flyable.make_circle(scenario)
+        packed = constants.pack(scenario)
+        compile_ahead(later_kernels(scenario, packed))
+        self.map, circle = constants.make_tables(scenario, packed), flyable.make_circle(scenario)
         self.map.attach(start_points=np.ascontiguousarray(circle.points), start_is_free=circle.free)
         self.constants = self.map.constants
         self.shared, self.balanced = scenario.shared_band, scenario.handover == "balanced"
