@@ -132,3 +132,11 @@ def test_the_hunt_finds_gusts_that_outrun_the_beam_and_they_are_warned_of():
     fields |= {"buildings": None, "destinations": None, "cell_size": 20, "separation": 0}
     found = hunt.fly(CityScenario.of_task(CITY, fields), 1, 400)
     assert found.warned and found.faults == ["overconfident"]
+
+
+def test_the_quick_distribution_of_a_fade_is_scipys():
+    quantile, density = fading._noncentral_chi_square()
+    chances = np.geomspace(1e-9, 0.99, 20)
+    levels = stats.ncx2.ppf(chances, 2, 63.0)
+    np.testing.assert_array_equal(quantile(chances, 2, 63.0), levels)
+    np.testing.assert_array_equal(density(levels, 2, 63.0), stats.ncx2.pdf(levels, 2, 63.0))

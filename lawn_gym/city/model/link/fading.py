@@ -7,8 +7,10 @@ error E[B^(−s)] has a bound in closed form. See docs/city-model.md.
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
+from scipy import special
 
 from lawn_gym.city.model.belief import Fade
 from lawn_gym.city.model.link.beam import Beam, beam_quality, worst_loss
@@ -29,17 +31,26 @@ def power(c: Record, scatter: Array, line_of_sight: bool) -> float:
     return (math.sqrt(direct) + spread * scatter[0]) ** 2 + (spread * scatter[1]) ** 2
 
 
+def _noncentral_chi_square() -> tuple[Any, Any]:
+    """The `ppf` and `pdf` of `scipy.stats.ncx2`, whose import would be a third of a warm start."""
+    own = vars(getattr(special, "_ufuncs", special))
+    if "_ncx2_pdf" in own:
+        return own.get("_ncx2_ppf", special.chndtrix), own["_ncx2_pdf"]
+    from scipy.stats import ncx2
+
+    return ncx2.ppf, ncx2.pdf
+
+
 @functools.lru_cache(maxsize=4096)
 def rician(decibels: float | None, probability: float) -> Fade:
     if decibels is None:
         return Fade(1.0, 1.0, 1.0)
-    from scipy.stats import ncx2  # A city without fading should not wait for it.
-
+    quantile, density = _noncentral_chi_square()
     direct = 2 * 10 ** (decibels / 10)
     below = np.geomspace(_LEAST_SHARE * probability, probability, 16)
     chances = np.append(below, np.geomspace(probability, 0.99, 128))
-    levels = ncx2.ppf(chances, 2, direct)
-    slopes = levels * ncx2.pdf(levels, 2, direct) / chances
+    levels = quantile(chances, 2, direct)
+    slopes = levels * density(levels, 2, direct) / chances
     # The slope is smooth and has one peak, so these margins cover what lies between the samples.
     return Fade(levels[15] / (direct + 2), 0.999 * slopes[:16].min(), 1.005 * slopes.max())
 
