@@ -109,12 +109,16 @@ def compare(checkouts: tuple[str, str], repeats: int, chosen: str = "") -> dict[
             print(name, file=worker.stdin, flush=True)
             return float(worker.stdout.readline())
 
-        sides = [(c, stack.enter_context(tempfile.TemporaryDirectory())) for c in checkouts]
-        cold, *warm = np.array([[example(*side) for side in sides] for _ in range(6)])
+        runs = []
+        for _ in range(repeats):
+            sides = [(c, stack.enter_context(tempfile.TemporaryDirectory())) for c in checkouts]
+            runs.append([example(*side) for side in sides])
+        cold = np.array(runs)
+        warm = np.array([[example(*side) for side in sides] for _ in range(5)])
         times: dict[str, Any] = {
-            "The city's example, cold cache": [cold[:, 0]],
-            "The same, in processor time": [cold[:, 1]],
-            "The city's example, warm cache": [run[:, 0] for run in warm],
+            "The city's example, cold cache": cold[..., 0],
+            "The same, in processor time": cold[..., 1],
+            "The city's example, warm cache": warm[..., 0],
         }
         workers = [start(*side, "-m", "timing.against") for side in sides]
         for name in filter(lambda name: chosen in name, ROUNDS):
