@@ -7,7 +7,8 @@ filter's Gaussian, so the tail of the NEES stands beside it.
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from lawn_gym.evaluation.statistics import LEAST_EPISODES, NEAR, TOLERANCE, interval
 from lawn_gym.support.checks import Array
@@ -76,7 +77,7 @@ def judge(
     slots, epsilon = audit["slots"], audit["epsilon"]
     counts, nominal = tails[:, :, uavs].sum((0, 1, 2)), np.array(list(TAILS.values()))
     # Errors come in bursts, so the count must pass twice its due, and by more than chance.
-    heavy = (counts > stats.poisson.ppf(0.999, TOLERANCE * nominal * slots)).any()
+    heavy = (counts > scipy.stats.poisson.ppf(0.999, TOLERANCE * nominal * slots)).any()
     found = dict(zip(TAILS, (counts / slots).tolist(), strict=True))
     episodes = [row for row in zip(*risks, strict=True) if None not in row]
     if not episodes:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy  # It loads `stats` on first use, which spares each worker a second.
 
 from lawn_gym.support.checks import Array
 
@@ -21,7 +21,7 @@ NEAR = f"within {TOLERANCE:g}ε"
 
 
 def interquartile_mean(values: Array, axis: int | None = -1) -> Any:
-    return stats.trim_mean(values, 0.25, axis=axis)
+    return scipy.stats.trim_mean(values, 0.25, axis=axis)
 
 
 def worst_tenth(values: Array) -> float:
@@ -29,7 +29,7 @@ def worst_tenth(values: Array) -> float:
 
 
 def _bootstrap(data: Any, statistic: Any, size: int, level: float) -> Any:
-    return stats.bootstrap(
+    return scipy.stats.bootstrap(
         data,
         statistic,
         n_resamples=RESAMPLES,
@@ -52,8 +52,8 @@ def interval(table: Array, statistic: Callable[..., Any] = np.mean) -> tuple[Any
     if np.ptp(table) == 0:
         return float(table[0, 0]), float(table[0, 0])
     if runs == 1:
-        reach = stats.t.ppf(0.975, episodes - 1) * math.sqrt(episodes / (episodes - 1))
-        level = min(2 * stats.norm.cdf(reach) - 1, 0.9999)
+        reach = scipy.stats.t.ppf(0.975, episodes - 1) * math.sqrt(episodes / (episodes - 1))
+        level = min(2 * scipy.stats.norm.cdf(reach) - 1, 0.9999)
         low, high = _bootstrap((table[0],), statistic, episodes, level).confidence_interval
         return float(low), float(high)
 
@@ -67,7 +67,7 @@ def interval(table: Array, statistic: Callable[..., Any] = np.mean) -> tuple[Any
     parts = np.array([table.mean(1).var(ddof=1), table.mean(0).var(ddof=1)]) / sizes + 1e-100
     freedom = parts.sum() ** 2 / (parts**2 / (sizes - 1)).sum()  # Welch and Satterthwaite
     unbiased = error * math.sqrt(parts.sum() / (parts * (sizes - 1) / sizes).sum())
-    centre, reach = statistic(table.ravel(), axis=-1), stats.t.ppf(0.975, freedom) * unbiased
+    centre, reach = statistic(table.ravel(), axis=-1), scipy.stats.t.ppf(0.975, freedom) * unbiased
     return float(centre - reach), float(centre + reach)
 
 
@@ -98,7 +98,7 @@ def upper_bound(outages: Array, slots: int) -> float:
     largest = bursts.max(initial=0.0)
     missed = largest + (slots - largest) / (len(bursts) + 1)
     mean, variance = bursts.sum() + missed, bursts @ bursts + missed**2
-    total = stats.gamma.ppf(CONFIDENCE, mean**2 / variance, scale=variance / mean)
+    total = scipy.stats.gamma.ppf(CONFIDENCE, mean**2 / variance, scale=variance / mean)
     return min(float(total) / (len(outages) * slots), 1.0)
 
 
@@ -110,7 +110,7 @@ def _chance(outages: Array, expected: float) -> float:
     """
     if outages.mean() <= expected:
         return 1.0
-    spread_out = stats.binom.sf(np.count_nonzero(outages) - 1, len(outages), min(expected, 1))
+    spread_out = scipy.stats.binom.sf(np.count_nonzero(outages) - 1, len(outages), min(expected, 1))
     return float(min(spread_out, len(outages) * expected / outages.max()))
 
 

@@ -74,10 +74,11 @@ class _InPlace(SourceFileLoader):
 def loaded_from(files: Iterable[Path]) -> dict[str, Path]:
     """The modules that were imported from these files. The running script is none of them."""
     files = set(files)
-    names, found = {file.name for file in files}, {}
-    for name, module in list(sys.modules.items()):
+    names, found = tuple(file.name for file in files), {}
+    for name, module in list(sys.modules.items()) if files else ():
         file = vars(module).get("__file__") if isinstance(module, ModuleType) else None
-        if file and (path := Path(file)).name in names and path.resolve() in files:
+        # With torch there are thousands of modules, so few may get as far as a Path.
+        if file and str(file).endswith(names) and (path := Path(file)).resolve() in files:
             own_name = path.parent.name if path.stem == "__init__" else path.stem
             if name.rpartition(".")[2] == own_name != "__main__":
                 found[name] = path.resolve()

@@ -1,6 +1,7 @@
 """Atomic writes, versioned JSON, and folders that one process owns at a time."""
 
 import errno
+import functools
 import hashlib
 import itertools
 import json
@@ -129,7 +130,12 @@ def installed(*names: str) -> list[str]:
     return [name for name in names if next(iter(metadata.distributions(name=name)), None)]
 
 
+@functools.cache
+def _version(name: str) -> str:
+    return metadata.version(name)
+
+
 def versions(*more: str) -> dict[str, str]:
     """The versions that decide a result."""
     names = ("lawn-gym", "gymnasium", "numpy", "numba", "scipy", *more)
-    return {"python": platform.python_version(), **{n: metadata.version(n) for n in names}}
+    return {"python": platform.python_version(), **{n: _version(n) for n in names}}

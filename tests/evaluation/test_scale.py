@@ -14,6 +14,7 @@ from distributed import KilledWorker
 
 import lawn_gym
 from lawn_gym.evaluation import executors
+from lawn_gym.support import storage
 from lawn_gym.support.storage import owned
 from tests.helpers import SHORT, background, wait_for
 
@@ -53,9 +54,9 @@ def stalling(folder):
 
 def test_results_do_not_depend_on_the_workers(cli, tmp_path):
     board = *BOARD, *stalling(tmp_path)
-    for workers in (1, 3):
+    for workers in (1, 2):
         assert cli(*board, "--workers", workers, "--out", tmp_path / str(workers))[0] == 0
-    assert episodes(tmp_path / "1") == episodes(tmp_path / "3")
+    assert episodes(tmp_path / "1") == episodes(tmp_path / "2")
 
 
 def test_a_killed_run_resumes(cli, tmp_path):
@@ -112,7 +113,7 @@ def test_another_torch_plays_a_module_again(cli, tmp_path, monkeypatch):
         metadata.version,
     )
     cli(*board)
-    monkeypatch.setattr(metadata, "version", lambda name: "0" if name == "torch" else version(name))
+    monkeypatch.setattr(storage, "_version", lambda name: "0" if name == "torch" else version(name))
     cli(*board)
     assert len(list((tmp_path / "jobs").iterdir())) == 9 + 3
 
