@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from pathlib import Path
@@ -7,12 +8,19 @@ from hypothesis import settings
 
 from lawn_gym.cli import main
 from lawn_gym.evaluation import outputs
+from lawn_gym.training import curve
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 # Tests run in parallel already, and no test may open a window.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "agg"
+
+
+def pytest_collection_finish():
+    """The collector would spend a minute on the libraries' modules, which never die."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -22,9 +30,10 @@ def own_map_cache(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def blank_pictures(request, monkeypatch):
-    """Figures are still made, but rendering them takes most of a small leaderboard's time."""
+    """Figures are still made, but rendering them takes most of a small run's time."""
     if not request.node.get_closest_marker("pictures"):
         monkeypatch.setattr(outputs, "figure_bytes", lambda *_, **__: b"")
+        monkeypatch.setattr(curve, "save_figure", lambda _, path: path.touch())
         monkeypatch.setattr(outputs, "_embed", lambda _: "")
 
 

@@ -4,12 +4,14 @@ import pytest
 from PIL import Image
 
 from lawn_gym.cell import rendering
-from lawn_gym.tasks import TASKS
 from tests.cell import twin
 from tests.helpers import SHORT, assert_same, rollout
 
 
-@pytest.mark.parametrize("task", TASKS)
+# Gymnasium's checker renders every task.
+@pytest.mark.parametrize(
+    "task", ["LAWN-v0", "LAWN-Delivery-v0", "LAWN-City-v0", "LAWN-CityWatch-v1"]
+)
 def test_frames_show_the_flight(task):
     env = gym.make(task, render_mode="rgb_array")
     env.reset(seed=0)

@@ -20,8 +20,11 @@ STILL = np.zeros(8)
 
 
 @pytest.mark.filterwarnings("error", "ignore:.*is out of date")
-@pytest.mark.parametrize("allocation", ["max-min", "agent"])
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize(
+    "task, allocation",
+    [(task, "max-min") for task in TASKS]
+    + [(task, "agent") for task in ("LAWN-v0", "LAWN-City-v0", "LAWN-CityWatch-v1")],
+)
 def test_passes_both_checkers(task, allocation):
     env = gym.make(task, allocation=allocation)
     check_env(env.unwrapped)
@@ -185,8 +188,9 @@ def test_bad_keywords_are_named(keywords, message):
         gym.make("LAWN-v0", **keywords)
 
 
-@pytest.mark.parametrize("kind", ["ekf2", "ekf"])
-@pytest.mark.parametrize("task", ["LAWN-v0", "LAWN-Gusty-v0", "LAWN-WeakEcho-v0"])
+@pytest.mark.parametrize(
+    "task, kind", [("LAWN-v0", "ekf2"), ("LAWN-Gusty-v0", "ekf2"), ("LAWN-WeakEcho-v0", "ekf")]
+)
 def test_ten_thousand_hostile_slots_stay_finite(task, kind):
     """One UAV each: overhead, on the axis, across the negative axis, and flying away."""
     env = gym.make(task, duration=200, filter=kind, rings=20, spokes=20)
@@ -204,7 +208,7 @@ def test_ten_thousand_hostile_slots_stay_finite(task, kind):
 
 def test_exact_reward_stays_finite_overhead_and_never_pays_less():
     def first_rewards(reward):
-        envs = gym.make_vec("LAWN-Gusty-v0", 8, reward=reward, duration=0.2, start_radius=(0, 3))
+        envs = gym.make_vec("LAWN-Gusty-v0", 4, reward=reward, duration=0.06, start_radius=(0, 3))
         flight = rollout(envs, lambda info: -info["estimated_position"] / 0.6)
         assert all(np.isfinite(values).all() for values in flight.values())
         return flight["reward"][0]

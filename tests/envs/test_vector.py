@@ -146,10 +146,10 @@ if __name__ == "__main__":
         envs.reset(seed=0)
         print((envs.step(np.zeros((2, 8)))[1] == expected[:2]).all())
         envs.close()
-        envs = SubprocVecEnv(makers, method)
+        envs = SubprocVecEnv(makers[:1], method)  # Each of its workers imports torch.
         envs.seed(0)
         envs.reset()
-        print(np.allclose(envs.step(np.zeros((2, 8)))[1], expected[:2]))
+        print(np.allclose(envs.step(np.zeros((1, 8)))[1], expected[:1]))
         envs.close()
 """
 

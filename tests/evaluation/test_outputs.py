@@ -116,12 +116,16 @@ def test_unreadable_results_are_refused_and_kept(refused, tmp_path, text, messag
         ("start_radius=[1,2],[5,9]", ["[1.0, 2.0]", "[5.0, 9.0]"]),
     ],
 )
-@pytest.mark.pictures
 def test_sweep(cli, tmp_path, sweep, values):
     assert cli(*BOARD, "--policy", "iws", "--sweep", sweep, "--out", tmp_path)[0] == 0
     rows = pd.read_csv(tmp_path / "leaderboard.csv")
     assert rows[sweep.partition("=")[0]].tolist() == pytest.approx(values)
     assert rows["capacity"].is_unique
+
+
+@pytest.mark.pictures
+def test_a_sweep_over_words_is_drawn(cli, tmp_path):
+    assert cli(*BOARD, "--sweep", "filter=ekf,ekf2", "--out", tmp_path)[0] == 0
     assert Image.open(tmp_path / "sweep.png").width == 2000
     assert (tmp_path / "sweep.pdf").read_bytes().startswith(b"%PDF")
 

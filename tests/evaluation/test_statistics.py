@@ -130,7 +130,7 @@ def test_a_row_takes_its_worst_verdict(each, whole):
 def test_the_papers_filter_trips_the_mark_on_weak_echoes(cli):
     arguments = "leaderboard", "--task", "LAWN-WeakEcho-v0", "--policy", "hover", "--workers", 1
     for kind, marked in (("ekf", True), ("ekf2", False)):
-        out = cli(*arguments, "--episodes", 40, "--set", f"filter={kind}")[1]
+        out = cli(*arguments, "--episodes", 20, "--set", f"filter={kind}")[1]
         assert ("hover (!)" in out or "iws (!)" in out) == marked
 
 

@@ -96,7 +96,6 @@ def test_a_run_exports_its_model_and_resumes(cli, tmp_path, algo, shared, alloca
     assert stored["steps"] == stored["curve"][-1]["steps"] == 80
     assert stored["scenario"]["duration"] == 0.1 and "torch" in stored["versions"]
     assert EventAccumulator(str(run / "tensorboard")).Reload().Scalars("validation/over_iws_mbps")
-    assert (run / "curve.png").read_bytes().startswith(b"\x89PNG")
     env = gym.make("LAWN-v0", scenario=run / "scenario.toml", allocation=allocation)
     model = learner.ALGORITHMS[algo].load(run / "model.zip")
     assert_flies_as_the_model(env, lawn_gym.policies.make(run, env), model, shared, shared)
@@ -151,6 +150,7 @@ def test_the_last_update_learns(cli, tmp_path, algo):
     assert abs(after - before).max() > 1e-5
 
 
+@pytest.mark.pictures
 def test_the_default_recipe_learns(cli, tmp_path):
     (tmp_path / "recipe.toml").write_text(
         "evaluations = 1\nevaluation_episodes = 8\nanneal = false"
@@ -167,6 +167,7 @@ def test_the_default_recipe_learns(cli, tmp_path):
     )
     first, last = (point["capacity"] for point in record(tmp_path)["curve"])
     assert last > 300e6 > first
+    assert (tmp_path / "run" / "curve.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])

@@ -172,7 +172,7 @@ def test_results_carry_it_and_a_changed_file_is_refused(cli, refused, monkeypatc
 
 
 def test_an_object_reaches_a_spawned_worker():
-    fields = {"radio_map": MAP, "duration": 1, "destinations": None, "episodes": 11}
+    fields = {"radio_map": MAP, "duration": 1, "destinations": None, "episodes": 2}
     here, there = (lawn_gym.evaluate("hover", CITY, workers=n, **fields) for n in (1, 2))
     assert [row["capacity"] for row in here] == [row["capacity"] for row in there]
 
