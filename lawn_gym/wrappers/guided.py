@@ -109,7 +109,7 @@ class _Flight:
                 self._sums[name][rows] += values
 
         simulator.play_steered(slots, actions, steer, see)
-        self.flown += slots
+        self.flown += slots  # Only now, so that the step after a Ctrl-C begins a new period.
 
     def _with_sensing(self, moves: Array) -> Array:
         assert self.held is not None
@@ -259,9 +259,7 @@ class VectorGuided(CopiesDeeply, VectorWrapper):
         # Tracks and failures reach the guide only through the observation.
         shortcut = None if common(self, "layout").appended else unobserved(self.env, follow)
         if shortcut and not shortcut.simulator.runs_users_code:
-            self._flying = False  # Ctrl-C would leave the copies out of step with the sums.
             flight.fly_ahead(shortcut.simulator)
-            self._flying = True
         last = fly_period(self.env, lambda: slots - flight.flown, flight.steer, take, shortcut)
         assert last
         rewards, flight.held = flight.totals()[UAV_REWARD].mean(1) * stepped, None

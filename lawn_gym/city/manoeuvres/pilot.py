@@ -74,7 +74,8 @@ class CityPilot(Pilot, CityPolicy):
         stride = max(round(forecast.SHORT_SECONDS / self.scenario.slot_duration), 1)
         short = rollout.make_model(self._tables, stride, 1, tracking=True)
         attach_survey(self._tables)
-        self._heights = np.linspace(*self.scenario.corridor, _HEIGHTS)
+        floor, top = self.scenario.corridor
+        self._heights = np.linspace(floor, top, _HEIGHTS)
         self._models = forecast.Models(short, short._replace(stride=forecast.LONGER * stride))
 
     def _situate(self, blocks: Array) -> Array:

@@ -259,14 +259,23 @@ def test_copies_that_fly_apart_for_a_period_earn_what_they_would_alone():
             assert_close(info[name][i], expected[name])
 
 
-def test_a_batch_that_was_interrupted_within_a_period_needs_a_reset(monkeypatch):
-    def interrupt(*_):
-        raise KeyboardInterrupt
+def test_a_batch_that_was_interrupted_within_a_period_begins_another(monkeypatch):
+    envs, plain = VectorGuided(gym.make_vec(CITY, 2)), gym.make_vec(CITY, 2)
+    envs.reset(seed=0), plain.reset(seed=0)
+    steer, moves = envs._flight.guide.steer, []
 
-    envs = VectorGuided(gym.make_vec(CITY, 2, **SMALL))
-    envs.reset(seed=0)
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(envs._flight.guide, "follow", interrupt)
-        envs.step(np.zeros((2, 9)))
-    with pytest.raises(ResetNeeded):
-        envs.step(np.zeros((2, 9)))
+    def interrupting(copies, held, out):
+        if len(moves) == 3:
+            monkeypatch.undo()
+            raise KeyboardInterrupt
+        steer(copies, held, out)
+        moves.append(out.copy())
+
+    monkeypatch.setattr(envs._flight.guide, "steer", interrupting)
+    with pytest.raises(KeyboardInterrupt):
+        envs.step(np.zeros((2, 18)))
+    rest = VectorGuided(plain)
+    rest._read([plain.step(move) for move in moves][-1][0])
+    ours, theirs = (one.step(np.zeros((2, 18)))[4] for one in (envs, rest))
+    assert ours["slots"].tolist() == [10, 10]
+    assert_close(ours["uav_reward"], theirs["uav_reward"])
