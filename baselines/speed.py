@@ -20,7 +20,9 @@ from timing.city import city_rows
 from timing.numpy_step import NumpyStep
 from timing.rounds import (
     Round,
+    Row,
     batch_round,
+    check,
     fresh,
     measure_rates,
     memory_code,
@@ -32,15 +34,6 @@ from timing.rounds import (
 from timing.threads import COPIES, thread_rows
 
 PAGE = "docs/performance.md"
-# The rows that start so are checks, which the page leaves out.
-UNPUBLISHED = (
-    "NumPy",
-    "mobile-env",
-    "256 copies, o",
-    "Time per step",
-    "Growth",
-    "Packed",
-)
 
 LEADERBOARD = """
 import gc, json, pathlib, tempfile, time, tracemalloc
@@ -115,7 +108,7 @@ def decision_times(name: str, episodes: int) -> tuple[float, float]:
     return 1e3 * float(np.median(times)), 1e3 * float(np.quantile(times, 0.99))
 
 
-def throughput_rows(repeats: int) -> list[list[str]]:
+def throughput_rows(repeats: int) -> list[Row]:
     # One thread and the same number of UAVs, so that only K differs.
     fleets = {
         k: {"num_uavs": k, "total_power": f"{k / 4} W", "total_bandwidth": k * 25e6}
@@ -132,8 +125,8 @@ def throughput_rows(repeats: int) -> list[list[str]]:
     } | {f"K{k}": batch_round(1024 // k, num_threads=1, **fields) for k, fields in fleets.items()}
     rates = measure_rates(rounds, repeats)
     rows = [
-        row("NumPy and cvxpy", f"{rates['numpy']:,.0f} steps/s"),
-        row(f"mobile-env {metadata.version('mobile-env')}", f"{rates['mobile']:,.0f} steps/s"),
+        check("NumPy and cvxpy", f"{rates['numpy']:,.0f} steps/s"),
+        check(f"mobile-env {metadata.version('mobile-env')}", f"{rates['mobile']:,.0f} steps/s"),
     ]
     for name, key, targets in (
         ("One environment", "one", (50, 15)),
@@ -147,17 +140,17 @@ def throughput_rows(repeats: int) -> list[list[str]]:
     by_uavs, by_copies = rates["K4"] * 4 / (rates["K256"] * 256), rates["256"] / rates["4096"]
     return [
         *rows,
-        row("256 copies, on the paths of `ppo`", f"{rates['trained']:,.0f} steps/s"),
-        row("256 copies, one thread", f"{rates['K4']:,.0f} steps/s"),
+        check("256 copies, on the paths of `ppo`", f"{rates['trained']:,.0f} steps/s"),
+        check("256 copies, one thread", f"{rates['K4']:,.0f} steps/s"),
         row('One environment, `reward="exact"`', f"{rates['exact']:,.0f} steps/s"),
         row("Time per UAV-step, K = 256 over K = 4", f"{by_uavs:.2f} ×", "1.5 ×", by_uavs <= 1.5),
-        row(
+        check(
             "Time per step, 4,096 copies over 256", f"{by_copies:.2f} ×", "1.5 ×", by_copies <= 1.5
         ),
     ]
 
 
-def process_rows() -> list[list[str]]:
+def process_rows() -> list[Row]:
     with tempfile.TemporaryDirectory() as cache:
         cold = float(fresh(start_code("LAWN-v0"), cache))
         warm = float(np.median([float(fresh(start_code("LAWN-v0"), cache)) for _ in range(5)]))
@@ -166,18 +159,18 @@ def process_rows() -> list[list[str]]:
         packed = len(re.findall(r"v(?:sqrt|div)pd\s.*[yz]mm", fresh(VECTORS, cache)))
     rows = [
         row("Memory added by 4,096 copies", f"{added:.0f} MB", "200 MB", added < 200),
-        row("Growth over a million more steps", f"{growth:.1f} MB", "flat: 5 MB", growth < 5),
+        check("Growth over a million more steps", f"{growth:.1f} MB", "flat: 5 MB", growth < 5),
         row("Import to first step, warm cache", f"{warm:.2f} s", "2 s", warm <= 2),
         row("Import to first step, cold compile", f"{cold:.1f} s", "30 s", cold <= 30),
     ]
     if platform.machine() in ("x86_64", "AMD64"):
         rows.append(
-            row("Packed roots and divisions in the IWS kernel", f"{packed}", "some", packed > 0)
+            check("Packed roots and divisions in the IWS kernel", f"{packed}", "some", packed > 0)
         )
     return rows
 
 
-def leaderboard_rows(repeats: int) -> list[list[str]]:
+def leaderboard_rows(repeats: int) -> list[Row]:
     with tempfile.TemporaryDirectory() as cache:
         scaling, peak, held = map(float, fresh(LEADERBOARD, cache).splitlines()[-1].split())
     return [
@@ -186,7 +179,7 @@ def leaderboard_rows(repeats: int) -> list[list[str]]:
     ]
 
 
-def release_rows(checkout: str, repeats: int) -> list[list[str]]:
+def release_rows(checkout: str, repeats: int) -> list[Row]:
     """Each time here over that in `checkout`, and two ratios within each checkout."""
     times = against.compare((str(ROOT), str(Path(checkout).resolve())), repeats)
     most = {"The city's example, cold cache": 0.6, "The same, in processor time": 0.6}
@@ -208,7 +201,7 @@ def release_rows(checkout: str, repeats: int) -> list[list[str]]:
     ]
 
 
-def cell_rows(repeats: int) -> list[list[str]]:
+def cell_rows(repeats: int) -> list[Row]:
     rows = throughput_rows(repeats)
     for name in ("iws", "ce"):
         median, slow = decision_times(name, 40)
@@ -235,11 +228,11 @@ def main() -> None:
     software = f"Python {platform.python_version()} and numba {metadata.version('numba')}"
     for name, measure in tables.items():
         rows = measure(arguments.repeats)
-        shown = [line for line in rows if not line[0].startswith(UNPUBLISHED)]
+        shown = [line for line in rows if line.published]
         result = f"{', '.join(map(str, COPIES))} copies" if name == "threads" else "Result"
-        table = markdown(["Measure", result], [line[:2] for line in shown])
+        table = markdown(["Measure", result], [[line.name, line.text] for line in shown])
         report(PAGE, name, f"On {hardware()}, with {software}:\n\n{table}", publish)
-        for measured, text, target, met in rows:
+        for measured, text, target, met, _ in rows:
             print(f"{measured}: {text}." + f" The target is {target}. Met: {met}" * bool(target))
 
 

@@ -23,7 +23,9 @@ from tests.city.twin import CityTwin
 from timing.rounds import (
     BatchRound,
     Round,
+    Row,
     batch_round,
+    check,
     episodes_over,
     fresh,
     measure_rates,
@@ -110,7 +112,7 @@ def guided_round(**keywords: Any) -> BatchRound:
     return BatchRound(VectorGuided(envs), slots_in(PERIOD, envs.scenarios[0].slot_duration))
 
 
-def share_rows(repeats: int) -> list[list[str]]:
+def share_rows(repeats: int) -> list[Row]:
     """Batches of 256, each over the plain one."""
     plain, alone = batch_round(256, CITY), batch_round(256, CITY, num_threads=1)
     maps = [{"city_seed": n} for n in range(32)]
@@ -132,7 +134,7 @@ def share_rows(repeats: int) -> list[list[str]]:
     return rows
 
 
-def city_rows(repeats: int) -> list[list[str]]:
+def city_rows(repeats: int) -> list[Row]:
     # With each round, the UAVs in one of its steps.
     rounds = {
         "twin": (twin_round(), 6),
@@ -161,7 +163,7 @@ def city_rows(repeats: int) -> list[list[str]]:
     batch = f"{rates['ideal']:,.0f} UAV-steps/s: {cell:.2f} × `LAWN-v0`, {twin:.0f} × NumPy"
     seconds = {name: episode_seconds(name) for name in ("iws", "mpc", "ppo")}
     return [
-        row(f"NumPy, on `{IDEAL}`", f"{rates['twin']:,.0f} UAV-steps/s"),
+        check(f"NumPy, on `{IDEAL}`", f"{rates['twin']:,.0f} UAV-steps/s"),
         row("One environment", f"{rates['one']:,.0f} UAV-steps/s, or {steps['one']:,.0f} steps/s"),
         row(f"256 copies of `{IDEAL}`", batch, "0.4 ×, 100 ×", cell >= 0.4 and twin >= 100),
         row(

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -130,5 +130,18 @@ def fresh(code: str, cache: str) -> str:
     return subprocess.check_output(command, env=variables, text=True)
 
 
-def row(name: str, text: str, target: str = "", met: bool | None = None) -> list[str]:
-    return [name, text, target, "" if met is None else "yes" if met else "NO"]
+class Row(NamedTuple):
+    name: str
+    text: str
+    target: str
+    met: str
+    published: bool = True
+
+
+def row(name: str, text: str, target: str = "", met: bool | None = None) -> Row:
+    return Row(name, text, target, "" if met is None else "yes" if met else "NO")
+
+
+def check(name: str, text: str, target: str = "", met: bool | None = None) -> Row:
+    """A row that the page leaves out."""
+    return row(name, text, target, met)._replace(published=False)

@@ -9,7 +9,7 @@ import numpy as np
 
 import lawn_gym
 from lawn_gym.wrappers import VectorGuided, VectorManoeuvres
-from timing.rounds import Round, random_actions, row, speed_over
+from timing.rounds import Round, Row, random_actions, row, speed_over
 
 CITY, COPIES = "LAWN-City-v1", (16, 32, 64, 256)
 # Threads must never cost time, and must pay in the city's largest batch.
@@ -40,7 +40,7 @@ ROUNDS: dict[str, Callable[[int], Round]] = {
 }
 
 
-def thread_rows(repeats: int) -> list[list[str]]:
+def thread_rows(repeats: int) -> list[Row]:
     rows, alone = [], mock.patch.dict(os.environ, LAWN_GYM_THREADS="1")
     for name, make in ROUNDS.items():
         ratios = []
