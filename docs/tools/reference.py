@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args, get_origin
 import typer
 
 from lawn_gym import CityScenario, Scenario, cli
-from lawn_gym.city.scenario import episode, flight, link, radar
+from lawn_gym.city.scenario import effects, episode, flight, link, radar
 from lawn_gym.city.scenario.map import MapFields
 from lawn_gym.settings.fields import rules_of, unit_of
 
@@ -19,6 +19,7 @@ CITY_TOPICS = {
     "Flight": flight.FlightFields,
     "Link": link.LinkFields,
     "Radar": radar.RadarFields,
+    "Sensing, intruders and failures": effects.EffectFields,
     "Outage bound": CityScenario,
 }
 _DECIBELS = {"W": "dBm", "W/Hz": "dBm/Hz"}
