@@ -68,13 +68,23 @@ def _sine(x: float) -> float:
 
 
 @inlined
-def lobe(side: float, miss: float, spread: float) -> float:
+def least_phase(miss: float, spread: float) -> float:
+    """Half the phase step between elements, from the nearest main or grating lobe."""
+    return 0.5 * math.pi * max(min(abs(miss), 2 - abs(miss)) - spread, 1e-9)
+
+
+@inlined
+def lobe_at(side: float, phase: float) -> float:
     """Along one axis: the true pattern up to a miss of 1.5/side, and the side lobes' mean beyond.
 
     That falls steadily up to a miss of 1, and then rises again to the grating lobe at 2.
     """
-    phase = 0.5 * math.pi * max(min(abs(miss), 2 - abs(miss)) - spread, 1e-9)
     return (_sine(min(side * phase, 0.75 * math.pi)) / (side * _sine(phase))) ** 2
+
+
+@inlined
+def lobe(side: float, miss: float, spread: float) -> float:
+    return lobe_at(side, least_phase(miss, spread))
 
 
 @inlined
@@ -89,20 +99,39 @@ def _element(c: Record, forward: float) -> float:
 
 
 @inlined
+def beam_angles(source: Source, view: View) -> Vector:
+    """The least phase along each axis of the panel, and the greatest cosine off its normal."""
+    (panel, steering, _), spread = source, view.spread
+    forward, u, v = apply(panel, view.toward)
+    across, up = least_phase(u - steering[1], spread), least_phase(v - steering[2], spread)
+    return across, up, forward + spread
+
+
+@inlined
+def radiated(c: Record, peak: float, pattern: float, forward: float) -> float:
+    return peak * pattern * _element(c, forward)
+
+
+@inlined
 def beam_inr(c: Record, source: Source, view: View) -> float:
     """For each watt of the beam."""
-    (panel, steering, side), spread = source, view.spread
-    forward, u, v = apply(panel, view.toward)
-    pattern = lobe(side, u - steering[1], spread) * lobe(side, v - steering[2], spread)
-    return view.gain * antenna.array_gain(c, side) * pattern * _element(c, forward + spread)
+    (across, up, forward), side = beam_angles(source, view), source.side
+    peak = view.gain * antenna.array_gain(c, side)
+    return radiated(c, peak, lobe_at(side, across) * lobe_at(side, up), forward)
+
+
+@inlined
+def ground_angles(c: Record, view: View) -> tuple[float, float]:
+    """The last two of `beam_angles`. These beams point a little down, and at any bearing."""
+    forward, _, v = apply(antenna.facing(c, view.toward), view.toward)
+    return least_phase(v - c.ground_steering, view.spread), forward + view.spread
 
 
 @inlined
 def ground_inr(c: Record, view: View) -> float:
-    """Of all the station's ground users, whose beams point a little down and at any bearing."""
-    forward, _, v = apply(antenna.facing(c, view.toward), view.toward)
-    pattern = lobe(c.antennas, v - c.ground_steering, view.spread)
-    return view.gain * c.ground_power / c.antennas * pattern * _element(c, forward + view.spread)
+    """Of all the station's ground users."""
+    up, forward = ground_angles(c, view)
+    return radiated(c, view.gain * c.ground_power / c.antennas, lobe_at(c.antennas, up), forward)
 
 
 @inner

@@ -5,14 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from lawn_gym.city.model.ground import station_position
-from lawn_gym.city.model.link import interference
+from lawn_gym.city.model.link import antenna, interference
 from lawn_gym.city.model.link.interference import Source, View
 from lawn_gym.city.model.vectors import Vector
 from lawn_gym.maths.compiled import Record, inlined, inner, kernel
 from lawn_gym.support.checks import Array
 
 # The rows of `Probes.balls`: each ball, and its view from the station of the last `look_from`.
-_X, _Y, _Z, _RADIUS, _TOWARD_X, _TOWARD_Y, _TOWARD_Z, _SPREAD, _GAIN, _ROWS = range(10)
+_X, _Y, _Z, _RADIUS, _TOWARD_X, _TOWARD_Y, _TOWARD_Z, _SPREAD, _GAIN = range(9)
+# A source's work goes through these in short loops, of which a processor overlaps more rounds.
+_ACROSS, _UP, _FORWARD, _ROWS = range(9, 13)
 
 
 class Probes(NamedTuple):
@@ -58,12 +60,29 @@ def _view(balls: Array, j: int) -> View:
 
 
 @inner
+def _turn_into_lobes(side: float, phases: Array, count: int) -> None:
+    for j in range(count):
+        phases[j] = interference.lobe_at(side, phases[j])
+
+
+@inner
 def add_beam(c: Record, source: Source, watts: float, balls: Array, inrs: Array) -> None:
+    across, up, forward, gains = balls[_ACROSS], balls[_UP], balls[_FORWARD], balls[_GAIN]
     for j in range(len(inrs)):
-        inrs[j] += watts * interference.beam_inr(c, source, _view(balls, j))
+        across[j], up[j], forward[j] = interference.beam_angles(source, _view(balls, j))
+    _turn_into_lobes(source.side, across, len(inrs))
+    _turn_into_lobes(source.side, up, len(inrs))
+    array = antenna.array_gain(c, source.side)
+    for j in range(len(inrs)):
+        inrs[j] += watts * interference.radiated(c, gains[j] * array, across[j] * up[j], forward[j])
 
 
 @inner
 def add_ground_users(c: Record, balls: Array, inrs: Array) -> None:
+    up, forward, gains = balls[_UP], balls[_FORWARD], balls[_GAIN]
     for j in range(len(inrs)):
-        inrs[j] += interference.ground_inr(c, _view(balls, j))
+        up[j], forward[j] = interference.ground_angles(c, _view(balls, j))
+    power, side = c.ground_power, c.antennas
+    _turn_into_lobes(side, up, len(inrs))
+    for j in range(len(inrs)):
+        inrs[j] += interference.radiated(c, gains[j] * power / side, up[j], forward[j])
