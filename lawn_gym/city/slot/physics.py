@@ -39,7 +39,7 @@ def later_kernels(scenario: CityScenario, c: Array) -> dict[Any, tuple[Any, ...]
     calls: dict[Any, tuple[Any, ...]] = {observe: (*slot, blocks)}
     if RADIO in scenario.layout.observes:
         calls[observe_radio] = c, indices, uavs, blocks
-    calls |= {kernels.fly: slot, kernels.track: slot, kernels.aim: (*slot, np.zeros((1, 1, 3)))}
+    calls |= {kernels.fly: slot, kernels.aim: (*slot, np.zeros((1, 1, 3))), kernels.track: slot}
     if scenario.shared_band:
         calls[shared_band.bound_interference] = *slot, NO_ACTIONS.allocation, shared_band.EVEN
     else:
