@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from types import MappingProxyType
 from typing import Any, Protocol
 
@@ -287,10 +288,7 @@ class Simulator:
 
     def first_info(self) -> dict[str, Any]:
         """All of the first copy's. Finding each field anew would cost a tenth of a small step."""
-        sums = self.playing[0].sums
-        return {
-            name: view.sum(-1, float) if name in sums else view.copy() for name, view in self._views
-        }
+        return {name: read() for name, read in self._views}
 
     def objective_info(self, index: int | slice = slice(None)) -> dict[str, Any]:
         """What the objective adds to the latest slot's `info`."""
@@ -372,7 +370,11 @@ class Simulator:
         self.holders = {name: gather([name in p.step_info for p in places]) for name in names}
         # The fields behind them, which change with each slot, and those of the first copy.
         self.views = {name: self.playing[0].view(self.state, name) for name in names}
-        self._views = [(name, view[0]) for name, view in self.views.items()]
+        sums = self.playing[0].sums
+        self._views = [
+            (name, partial(np.add.reduce, view[0], -1, float) if name in sums else view[0].copy)
+            for name, view in self.views.items()
+        ]
         # Those that have a value before an episode's first slot.
         self.reset_info = {name for physics in places for name in physics.reset_info}
         # Copies with equal tables go through the kernels in one call.

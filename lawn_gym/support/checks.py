@@ -101,7 +101,7 @@ def finite(name: str, value: object) -> Array:
         array = None
     if array is None or array.dtype.kind not in "fiu":
         raise ValueError(f"{name} must be an array of real numbers, not {reprlib.repr(value)}.")
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:  # In a small step, `all` is slow.
         raise ValueError(f"{name} holds NaN or infinity; every entry must be finite.")
     return array.astype(np.float64)
 
