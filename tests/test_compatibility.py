@@ -60,6 +60,14 @@ def test_scenario_file_1(run, kind):
     assert stored.items() <= scenario.model_dump(mode="json").items()
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("run", RUNS[1:])
+def test_stored_scenarios_get_no_warning_for_the_fields_that_came_later(run):
+    scenario = lawn_gym.CityScenario.from_file(RELEASED / run / "scenario.toml")
+    names = json.loads((RELEASED / "guided-run-3" / "run.json").read_text())["scenario"]
+    assert lawn_gym.CityScenario(**scenario.model_dump(include=set(names))) == scenario
+
+
 def test_radio_map_1():
     scenario = lawn_gym.CityScenario(radio_map=RELEASED / "radio-map-1.npz")
     assert (

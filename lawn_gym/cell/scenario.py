@@ -52,6 +52,7 @@ class Scenario(BaseScenario):
     tasks = TASKS
     per_uav_fields = ("altitude", "epsilon", "positions", "destinations")
     shapes = _SHAPES
+    whole_copy = 30
     idle_fields = (
         Idle("start_radius", "positions gives the starts", lambda s: s.positions),
         Idle("power_share bandwidth_share", "there is only one UAV", lambda s: s.num_uavs == 1),

@@ -66,6 +66,9 @@ class BaseScenario(BaseModel):
     shapes: ClassVar[Mapping[str, str]]
     # The fields that have no effect under some settings of the others.
     idle_fields: ClassVar[tuple[Idle, ...]]
+    # So many fields are a copy of a whole scenario, in which the user chose none. It must not grow
+    # with new fields, or stored scenarios would get warnings.
+    whole_copy: ClassVar[int]
 
     if TYPE_CHECKING:  # Each world declares these, with defaults and limits of its own.
         num_uavs: int
@@ -91,7 +94,7 @@ class BaseScenario(BaseModel):
 
     def _review(self, named: Collection[str]) -> Self:
         """Warn of what the user may not expect, who has just set the `named` fields."""
-        if len(named) < len(type(self).model_fields):  # Else they are a copy of a whole scenario.
+        if len(named) < self.whole_copy:
             warn_of_idle(self.idle_fields, self, named)
         return self
 
@@ -203,7 +206,7 @@ class BaseScenario(BaseModel):
         _check_version(written.get("version", FORMAT_VERSION))
         read = cls.read_fields({k: v for k, v in written.items() if k != "version"}, file)
         # What lawn-gym prints has a version, and all fields but the unset and the later ones.
-        printed = "version" in written and len(written) > len(cls.model_fields) / 2
+        printed = "version" in written and len(written) > cls.whole_copy / 2
         return read, {} if printed else read
 
     @classmethod

@@ -46,6 +46,7 @@ class CityScenario(effects.EffectFields, flight.FlightFields, MapFields, episode
 
     tasks = TASKS
     idle_fields = idle.IDLE
+    whole_copy = 76
     per_uav_fields = ("epsilon", "positions", "destinations", "tracking_share")
     shapes = episode.SHAPES | MAP_SHAPES | flight.SHAPES | effects.SHAPES
     truncation: ClassVar[float] = 0.0  # type: ignore[misc]  # It follows each UAV's ε here.
@@ -94,7 +95,7 @@ class CityScenario(effects.EffectFields, flight.FlightFields, MapFields, episode
             usual = type(self).model_fields
             chosen = [name for name in OPEN_GROUND if getattr(self, name) != usual[name].default]
             placing.warn_of_generated(self, [*named, *chosen])
-        if len(named) < len(type(self).model_fields):
+        if len(named) < self.whole_copy:
             radio.review(self, named)
         return super()._review(named)
 
