@@ -2,7 +2,7 @@
 
 import math
 
-from lawn_gym.maths.compiled import inner
+from lawn_gym.maths.compiled import inlined, inner
 from lawn_gym.support.checks import Array
 
 Vector = tuple[float, float, float]
@@ -19,6 +19,17 @@ def load(array: Array) -> Vector:
 @inner
 def store(array: Array, a: Vector) -> None:
     array[0], array[1], array[2] = a
+
+
+@inlined
+def load_column(rows: Array, j: int) -> Vector:
+    """From vectors that lie side by side, (3, n), for a loop that uses SIMD."""
+    return rows[0, j], rows[1, j], rows[2, j]
+
+
+@inlined
+def store_column(rows: Array, j: int, a: Vector) -> None:
+    rows[0, j], rows[1, j], rows[2, j] = a
 
 
 @inner

@@ -22,9 +22,11 @@ from lawn_gym.city.model.vectors import (
     apply,
     dot,
     load,
+    load_column,
     load_matrix,
     minus,
     norm,
+    store_column,
     times,
     trace,
 )
@@ -175,15 +177,10 @@ def _write_neighbours(c: Record, uavs: Array, k: int, squares: Array, block: Rec
 
 
 @inlined
-def _column(rows: Array, j: int) -> Vector:
-    return rows[0, j], rows[1, j], rows[2, j]
-
-
-@inlined
 def _closest_pass(position: Vector, velocity: Vector, motions: Array, j: int) -> Vector:
     """The way from one UAV to UAV j when they are nearest, if both hold their velocities."""
-    way = minus(_column(motions[0], j), position)
-    closing = minus(_column(motions[1], j), velocity)
+    way = minus(load_column(motions[0], j), position)
+    closing = minus(load_column(motions[1], j), velocity)
     return motion.closest_approach(way, closing, _FORESIGHT)
 
 
@@ -192,7 +189,7 @@ def _write_encounter(c: Record, motions: Array, k: int, squares: Array, block: R
     """The closest pass of any UAV. It overwrites the `squares` of their distances."""
     miss, least = (0.0, 0.0, 0.0), NEAR + c.separation
     reach = (least + 2 * c.max_speed * _FORESIGHT) ** 2
-    position, velocity = _column(motions[0], k), _column(motions[1], k)
+    position, velocity = load_column(motions[0], k), load_column(motions[1], k)
     for j in range(len(squares)):
         way = _closest_pass(position, velocity, motions, j)
         squares[j] = dot(way, way) + (0.0 if squares[j] < reach else math.inf)
@@ -300,8 +297,8 @@ def observe(constants: Array, indices: Array, copies: Array, uavs: Array, out: A
         any_down = stations_down(c) > 0
         for k in range(count):
             uav = uavs[i, k]
-            positions[0, k], positions[1, k], positions[2, k] = load(uav.estimated_position)
-            velocities[0, k], velocities[1, k], velocities[2, k] = load(uav.velocity)
+            store_column(positions, k, load(uav.estimated_position))
+            store_column(velocities, k, load(uav.velocity))
             now[uav.station] += 1
             row, column, level = _coming_cell(c, uav)
             nexts[k] = best_in_cell(c, row, column, level)[0]
@@ -312,7 +309,7 @@ def observe(constants: Array, indices: Array, copies: Array, uavs: Array, out: A
             uav, block = uavs[i, k], blocks.common_part(out[i, k])
             x, y, z = load(uav.estimated_position)
             for j in range(count):
-                apart = minus(_column(positions, j), (x, y, z))
+                apart = minus(load_column(positions, j), (x, y, z))
                 squares[j] = dot(apart, apart)
             now[uav.station] -= 1
             coming[nexts[k]] -= 1

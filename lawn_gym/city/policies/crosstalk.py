@@ -13,7 +13,7 @@ from lawn_gym.city.model.ground import station_position
 from lawn_gym.city.model.link import interference
 from lawn_gym.city.model.link.interference import Source, view_of
 from lawn_gym.city.model.propagation import Location, locate
-from lawn_gym.city.model.vectors import Vector, dot, load, minus
+from lawn_gym.city.model.vectors import Vector, dot, load, load_column, minus, store_column
 from lawn_gym.city.policies.rollout import PlanningModel, cost_at
 from lawn_gym.maths.compiled import Record, inlined, inner, kernel
 from lawn_gym.maths.memory import on_stack
@@ -45,22 +45,14 @@ def _records(count: int) -> int:
     return (count + _WIDTH - 1) // _WIDTH
 
 
-@inlined
-def _get(rows: Array, j: int) -> Vector:
-    return rows[0, j], rows[1, j], rows[2, j]
-
-
-@inlined
-def _set(rows: Array, j: int, vector: Vector) -> None:
-    rows[0, j], rows[1, j], rows[2, j] = vector
-
-
 @kernel
 def make_lanes(c: Record, steps: int, uavs: int) -> Array:
     lanes = np.zeros((steps, _records(c.num_stations) + _records(uavs)), _LANES)
     for t in range(steps):
         for station in range(c.num_stations):
-            _set(lanes[t, station // _WIDTH].site, station % _WIDTH, station_position(c, station))
+            store_column(
+                lanes[t, station // _WIDTH].site, station % _WIDTH, station_position(c, station)
+            )
     return lanes
 
 
@@ -94,13 +86,13 @@ def place(c: Record, fleet: Snapshot, k: int) -> None:
     """Take in the step of UAV k."""
     step, lanes, j = fleet.steps[k], _lanes_of(c, fleet, k), k % _WIDTH
     (at, radius), (site, (panel, steering, side)) = _ball(c, step), _beam(c, step)
-    _set(lanes.site, j, site)
-    _set(lanes.normal, j, panel[0])
-    _set(lanes.across, j, panel[1])
-    _set(lanes.up, j, panel[2])
-    _set(lanes.steering, j, steering)
-    _set(lanes.centre, j, at.point)
-    _set(lanes.nodes, j, at.nodes)
+    store_column(lanes.site, j, site)
+    store_column(lanes.normal, j, panel[0])
+    store_column(lanes.across, j, panel[1])
+    store_column(lanes.up, j, panel[2])
+    store_column(lanes.steering, j, steering)
+    store_column(lanes.centre, j, at.point)
+    store_column(lanes.nodes, j, at.nodes)
     lanes.side[j], lanes.radius[j], lanes.station[j] = side, radius, step.station
     lanes.row[j], lanes.column[j] = at.row, at.column
 
@@ -118,7 +110,7 @@ def sum_received(c: Record, model: PlanningModel, fleet: Snapshot, k: int, step:
         for j in range(used):
             lanes.excess[j] = gains[first + j]
         for j in range(_WIDTH):
-            view = view_of(c, _get(lanes.site, j), at.point, radius, lanes.excess[j])
+            view = view_of(c, load_column(lanes.site, j), at.point, radius, lanes.excess[j])
             inrs[j] = interference.ground_inr(c, view)
         for j in range(used):
             noise += inrs[j]
@@ -127,9 +119,13 @@ def sum_received(c: Record, model: PlanningModel, fleet: Snapshot, k: int, step:
         for j in range(used):
             lanes.excess[j] = gains[lanes.station[j]] * (first + j != k)
         for j in range(_WIDTH):
-            panel = _get(lanes.normal, j), _get(lanes.across, j), _get(lanes.up, j)
-            source = Source(panel, _get(lanes.steering, j), lanes.side[j])
-            inrs[j] = _inr(c, _get(lanes.site, j), source, at.point, radius, lanes.excess[j])
+            panel = (
+                load_column(lanes.normal, j),
+                load_column(lanes.across, j),
+                load_column(lanes.up, j),
+            )
+            source = Source(panel, load_column(lanes.steering, j), lanes.side[j])
+            inrs[j] = _inr(c, load_column(lanes.site, j), source, at.point, radius, lanes.excess[j])
         for j in range(used):
             noise += inrs[j]
     step.noise, step.cost = noise, cost_at(c, model, step, noise)
@@ -143,12 +139,15 @@ def _fill_caused(c: Record, fleet: Snapshot, step: Record) -> None:
         lanes = _lanes_of(c, fleet, first)
         for j in range(min(len(fleet.steps) - first, _WIDTH)):
             at = Location(
-                _get(lanes.centre, j), lanes.row[j], lanes.column[j], _get(lanes.nodes, j)
+                load_column(lanes.centre, j),
+                lanes.row[j],
+                lanes.column[j],
+                load_column(lanes.nodes, j),
             )
             excess = propagation.approximate_greatest_gain(c, station, at, lanes.radius[j])
             lanes.excess[j] = excess * (lanes.station[j] != station)
         for j in range(_WIDTH):
-            centre = _get(lanes.centre, j)
+            centre = load_column(lanes.centre, j)
             inrs[j] = _inr(c, site, source, centre, lanes.radius[j], lanes.excess[j])
         for j in range(_WIDTH):
             lanes.inr[j] = inrs[j]

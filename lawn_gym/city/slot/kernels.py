@@ -24,6 +24,7 @@ from lawn_gym.city.model.vectors import (
     dot,
     inverse,
     load,
+    load_column,
     load_matrix,
     minus,
     moved,
@@ -180,7 +181,7 @@ def fly(constants: Array, indices: Array, copies: Array, uavs: Array) -> None:
             x, y, z = load(uav.true_position)
             nearest = np.float64(math.inf).view(np.int64)
             for j in range(count):
-                apart = minus((positions[0, j], positions[1, j], positions[2, j]), (x, y, z))
+                apart = minus(load_column(positions, j), (x, y, z))
                 square = np.float64(dot(apart, apart) if j != k else math.inf)
                 # Squares' bits have their order, and a minimum of whole numbers uses SIMD.
                 nearest = min(nearest, square.view(np.int64))
