@@ -39,7 +39,7 @@ _DERIVED = {
     "_destinations",
     "_groups",
     "views",
-    "_views",
+    "_readers",
     "_before",
     "observer",
 }
@@ -288,7 +288,7 @@ class Simulator:
 
     def first_info(self) -> dict[str, Any]:
         """All of the first copy's. Finding each field anew would cost a tenth of a small step."""
-        return {name: read() for name, read in self._views}
+        return {name: read() for name, read in self._readers}
 
     def objective_info(self, index: int | slice = slice(None)) -> dict[str, Any]:
         """What the objective adds to the latest slot's `info`."""
@@ -368,10 +368,10 @@ class Simulator:
         # The entries of `info`, each with the copies that have it.
         names = dict.fromkeys(name for physics in places for name in physics.step_info)
         self.holders = {name: gather([name in p.step_info for p in places]) for name in names}
-        # The fields behind them, which change with each slot, and those of the first copy.
+        # The fields behind them, which change with each slot, and what reads the first copy's.
         self.views = {name: self.playing[0].view(self.state, name) for name in names}
         sums = self.playing[0].sums
-        self._views = [
+        self._readers = [
             (name, partial(np.add.reduce, view[0], -1, float) if name in sums else view[0].copy)
             for name, view in self.views.items()
         ]
