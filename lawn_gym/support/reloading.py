@@ -73,9 +73,10 @@ class _InPlace(SourceFileLoader):
 
 def loaded_from(files: Iterable[Path]) -> dict[str, Path]:
     """The modules that were imported from these files. The running script is none of them."""
-    files = set(files)
+    if not (files := set(files)):
+        return {}
     names, found = tuple(file.name for file in files), {}
-    for name, module in list(sys.modules.items()) if files else ():
+    for name, module in list(sys.modules.items()):
         file = vars(module).get("__file__") if isinstance(module, ModuleType) else None
         # With torch there are thousands of modules, so few may get as far as a Path.
         if file and str(file).endswith(names) and (path := Path(file)).resolve() in files:

@@ -86,9 +86,8 @@ class Layout(NamedTuple):
         """One group of blocks (..., features), as new records (...)."""
         start = self.start_of(group)
         numbers = blocks[..., start : start + group.size].astype(np.float32, order="C")
-        return np.ndarray(
-            blocks.shape[:-1], group.dtype, numbers
-        )  # `view` is several times slower.
+        # `view` is several times slower.
+        return np.ndarray(blocks.shape[:-1], group.dtype, numbers)
 
     def named(self, blocks: Array) -> Array:
         """Contiguous float32 blocks (..., features) as records (...) over the same memory."""
